@@ -1,0 +1,2 @@
+# Build build/bin/vinsd and build/bin/vinsctl
+build vinsd vinsctl
