@@ -9,6 +9,9 @@
 
 typedef struct vins_feed vins_feed;
 
+/* The most frames that wait at once. A sender must be free to send `feed.imu_wait_s` of them. */
+enum { VINS_FEED_FRAMES = 64 };
+
 typedef enum {
   VINS_FEED_TAKEN,
   VINS_FEED_DROPPED, /* counted; a frame's token stays with the caller */
@@ -18,6 +21,7 @@ typedef enum {
 typedef struct {
   int64_t t_ns; /* on the IMU's clock */
   void *token;
+  bool discard; /* the frame's stamp proved false: release the token, and do nothing else */
   const vins_imu_sample *imu; /* those not yet handed out, to the first at or past the frame */
   size_t imu_count;           /* they are valid until the next call on the feed */
 } vins_feed_step;
