@@ -3,6 +3,7 @@
 #define VINS_FEED_STAMPS_H
 
 #include "estimator/core/warnings.h"
+#include "estimator/math/vec.h"
 
 #define VINS_SECOND_NS INT64_C(1000000000)
 
@@ -12,8 +13,6 @@ static inline bool vins_stamp_is_usable(int64_t t_ns) {
   const int64_t limit = INT64_C(4600000000000000000);
   return t_ns >= -limit && t_ns <= limit;
 }
-
-static inline double vins_seconds(int64_t duration_ns) { return (double)duration_ns * 1e-9; }
 
 /* A duration in the unit that a person would choose. */
 typedef struct {
