@@ -19,6 +19,9 @@ bool vins_lens_project(vins_vec2 *pixel, vins_project_jac *jac, const vins_lens 
 /* The unit direction that a pixel sees. Returns false if the model has none there. */
 bool vins_lens_unproject(vins_vec3 *bearing, const vins_lens *lens, vins_vec2 pixel);
 
+/* Pixels a radian on the optical axis. For some models this is not fx. */
+double vins_lens_resolution(const vins_lens *lens);
+
 static inline bool vins_lens_contains(const vins_lens *lens, vins_vec2 pixel, double margin) {
   return pixel.x >= margin && pixel.y >= margin && pixel.x <= lens->width - 1 - margin &&
          pixel.y <= lens->height - 1 - margin;

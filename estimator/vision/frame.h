@@ -13,7 +13,7 @@ int64_t vins_frame_stamp(const vins_frame *frame);
 int vins_frame_levels(const vins_frame *frame, int camera);
 vins_image vins_frame_level(const vins_frame *frame, int camera, int level);
 
-/* The tracks given in place of images, or NULL if the frame was not given any. */
+/* The tracks given in place of images, by rising id, or NULL if the frame was not given any. */
 const vins_track *vins_frame_tracks(const vins_frame *frame, size_t *count);
 
 /* For a decoder that writes in place: fill these rows, then call vins_frame_commit_image. */

@@ -1,0 +1,88 @@
+#include "estimator/vision/kernels.h"
+
+static int least(int a, int b) { return a < b ? a : b; }
+static int most(int a, int b) { return a > b ? a : b; }
+
+static int column_sum(const uint8_t *const rows[4], int x) {
+  return rows[0][x] + 3 * (rows[1][x] + rows[2][x]) + rows[3][x];
+}
+
+void vins_halve_span(uint8_t *out, const uint8_t *const rows[4], int width, int from, int to) {
+  if (from >= to) return;
+  int a = column_sum(rows, most(2 * from - 1, 0)), b = column_sum(rows, 2 * from);
+  for (int x = from; x < to; x++) {
+    int c = column_sum(rows, 2 * x + 1), d = column_sum(rows, least(2 * x + 2, width - 1));
+    out[x] = (uint8_t)((a + 3 * (b + c) + d + 32) >> 6);
+    a = c, b = d;
+  }
+}
+
+static void halve(uint8_t *half, int stride, vins_image image) {
+  for (int y = 0; y < image.height / 2; y++) {
+    const uint8_t *rows[4];
+    vins_halve_rows(rows, image, y);
+    vins_halve_span(half + y * stride, rows, image.width, 0, image.width / 2);
+  }
+}
+
+/* Arcs i - 1 and i, for odd i, share the eight pixels from i on. */
+static int corner_score(const uint8_t *centre, const int offsets[16]) {
+  int ring[24], bright = 0, dark = 255;
+  for (int i = 0; i < 24; i++) ring[i] = centre[offsets[i % 16]];
+  for (int i = 1; i < 16; i += 2) {
+    int low = ring[i], high = ring[i];
+    for (int j = 1; j < 8; j++) low = least(low, ring[i + j]), high = most(high, ring[i + j]);
+    bright = most(bright, least(low, most(ring[i - 1], ring[i + 8])));
+    dark = least(dark, most(high, least(ring[i - 1], ring[i + 8])));
+  }
+  return most(0, most(bright - *centre, *centre - dark));
+}
+
+void vins_corner_span(uint8_t *scores, const uint8_t *row, int stride, int from, int to) {
+  int offsets[16];
+  for (int i = 0; i < 16; i++) offsets[i] = vins_ring_offset(i, stride);
+  for (int x = from; x < to; x++) scores[x] = (uint8_t)corner_score(row + x, offsets);
+}
+
+static void corner_scores(uint8_t *scores, vins_image image) {
+  for (int y = VINS_FAST_RADIUS; y < image.height - VINS_FAST_RADIUS; y++)
+    vins_corner_span(scores + y * image.stride, image.data + y * image.stride, image.stride,
+                     VINS_FAST_RADIUS, image.width - VINS_FAST_RADIUS);
+}
+
+static int16_t sample(vins_image image, int32_t x, int32_t y) {
+  const uint8_t *p = image.data + (y >> 16) * image.stride + (x >> 16), *q = p + image.stride;
+  int right = x >> 9 & 127, down = y >> 9 & 127;
+  int top = p[0] * (128 - right) + p[1] * right, bottom = q[0] * (128 - right) + q[1] * right;
+  return (int16_t)((top * (128 - down) + bottom * down + 1024) >> 11);
+}
+
+static void warp(vins_patch *patch, vins_image image, const vins_fixed_warp *w) {
+  int32_t x_end = (image.width - 1) * VINS_WARP_ONE - 1;
+  int32_t y_end = (image.height - 1) * VINS_WARP_ONE - 1;
+  for (int row = 0; row < VINS_PATCH_SIDE; row++)
+    for (int column = 0; column < VINS_PATCH_SIDE; column++) {
+      int32_t x = w->x + column * w->x_column + row * w->x_row;
+      int32_t y = w->y + column * w->y_column + row * w->y_row;
+      patch->at[row * VINS_PATCH_SIDE + column] =
+          sample(image, least(most(x, 0), x_end), least(most(y, 0), y_end));
+    }
+}
+
+static void shift(vins_patch *patch, vins_image image, int32_t x, int32_t y) {
+  warp(patch, image, &(vins_fixed_warp){x, VINS_WARP_ONE, 0, y, 0, VINS_WARP_ONE});
+}
+
+static void dots(int32_t *out, const vins_patch *patch, const vins_patch *others, int count) {
+  for (int k = 0; k < count; k++) {
+    uint32_t sum = 0; /* partial sums may wrap, as they do in the vector versions */
+    for (int i = 0; i < VINS_PATCH_AREA; i++) sum += (uint32_t)(patch->at[i] * others[k].at[i]);
+    out[k] = (int32_t)sum;
+  }
+}
+
+vins_vision_kernels vins_vision_kernels_for(vins_cpu cpu) {
+  vins_vision_kernels kernels = {halve, corner_scores, warp, shift, dots};
+  (void)cpu;
+  return kernels;
+}
