@@ -21,4 +21,14 @@ vins_imu_sample vins_imu_history_at(const vins_imu_history *history, size_t inde
 /* The index of the first sample at or after `t_ns`; the count if there is none. */
 size_t vins_imu_history_find(const vins_imu_history *history, int64_t t_ns);
 
+/* Samples further apart than this have a gap between them: a few of the usual periods. */
+int64_t vins_imu_history_gap_ns(const vins_imu_history *history);
+
+/* For each sensor, the size of a reading that seems to lie at the end of its range, or zero. */
+typedef struct {
+  double gyro, accel;
+} vins_imu_clipping;
+
+vins_imu_clipping vins_imu_history_clipping(const vins_imu_history *history, size_t index);
+
 #endif

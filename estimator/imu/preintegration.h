@@ -3,18 +3,19 @@
 #define VINS_IMU_PREINTEGRATION_H
 
 #include "estimator/imu/history.h"
-#include "estimator/math/pose.h"
+#include "estimator/imu/motion.h"
 
-/* In the order of the setting imu.model. */
-typedef enum { VINS_CPI1 = 0, VINS_CPI2 = 1, VINS_DISCRETE = 2 } vins_imu_model;
-
-/* A plain value. Its owner adds the means and their Jacobians. */
+/* A plain value. Errors are ordered as a state's tangent, and lie along the start's IMU axes. */
 typedef struct {
   vins_imu_model model;
   vins_imu_spec spec;
   vins_state start; /* the linearisation point: stamp, biases and, for cpi2, orientation */
   int64_t end_ns;
-  double gap_s; /* how much of the interval no sample describes */
+  double gap_s;     /* how much of the interval no sample describes */
+  double clipped_s; /* how much of it a clipped sample describes */
+  vins_imu_motion mean;
+  double d_mean_d_bias[VINS_STATE_DIM * 6]; /* by the gyro's, then the accelerometer's */
+  vins_mat3 d_p_d_gravity, d_v_d_gravity;   /* by vins_imu_gravity; exact, as the mean is linear */
   double covariance[VINS_STATE_DIM * VINS_STATE_DIM]; /* of the residual */
 } vins_preint;
 
@@ -25,6 +26,15 @@ void vins_preint_begin(vins_preint *preint, vins_imu_model model, const vins_imu
 /* Extends the interval to `end_ns`, by the spec's sample timing. Where samples are missing or
  * clipped it carries on with a guess, and with noise large enough to be honest about that. */
 void vins_preint_extend(vins_preint *preint, const vins_imu_history *history, int64_t end_ns);
+
+/* Whether `from` is so far from the linearisation point that correcting the mean to first order
+ * would err by a fair part of the noise. */
+bool vins_preint_is_stale(const vins_preint *preint, const vins_state *from);
+
+/* Integrates the same interval again about `from`. Returns false, and changes nothing, if the
+ * history no longer reaches back to its start. */
+bool vins_preint_repeat(vins_preint *preint, const vins_imu_history *history,
+                        const vins_state *from);
 
 /* The state at the interval's end, for which the residual is zero. */
 vins_state vins_preint_predict(const vins_preint *preint, const vins_state *from);
