@@ -16,3 +16,6 @@ file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_library(vinsd_proto STATIC ${sources} ${generated}/vinsd.pb-c.c)
 target_include_directories(vinsd_proto SYSTEM PUBLIC ${generated})
 target_link_libraries(vinsd_proto PUBLIC vins PkgConfig::PROTOBUF_C)
+
+pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET spng libturbojpeg)
+target_link_libraries(vinsd_proto PRIVATE PkgConfig::CODECS)
