@@ -25,11 +25,14 @@ typedef struct {
   vins_pose T_imu_cam;
 } vins_camera;
 
-/* Which stretch of time an IMU sample describes. */
+/* Which stretch of time an IMU sample describes. Where that is not known, samples are read as
+ * instants, and a time offset of up to half a sample period is put down to them, not to the camera.
+ */
 typedef enum {
-  VINS_IMU_INSTANT = 0, /* the instant of its stamp; the signal is linear in between */
-  VINS_IMU_BEFORE = 1,  /* the interval that ends at its stamp */
-  VINS_IMU_AFTER = 2,   /* the interval that begins at its stamp, as the paper assumes */
+  VINS_IMU_AUTO = 0,    /* not known */
+  VINS_IMU_INSTANT = 1, /* the instant of its stamp; the signal is linear in between */
+  VINS_IMU_BEFORE = 2,  /* the interval that ends at its stamp */
+  VINS_IMU_AFTER = 3,   /* the interval that begins at its stamp, as the paper assumes */
 } vins_imu_timing;
 
 typedef struct {
