@@ -101,6 +101,15 @@ const char *vinsd_estimate_name(int estimate) {
   return estimate >= 0 && estimate <= PB_ENUM(ESTIMATE, FUSED) ? NAMES[estimate] : NULL;
 }
 
+const char *vinsd_request_name(const pb_request *request, const char *field) {
+  /* The bodies share one place in a union, and all begin as a ProtobufCMessage. */
+  const ProtobufCMessage *body =
+      request->body_case ? (const ProtobufCMessage *)request->open : NULL;
+  const ProtobufCFieldDescriptor *found =
+      body ? protobuf_c_message_descriptor_get_field_by_name(body->descriptor, field) : NULL;
+  return found ? *(char *const *)((const char *)body + found->offset) : NULL;
+}
+
 vins_status vinsd_name_check(const char *kind, const char *name, vins_error *error) {
   static const char ALLOWED[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-.";
   size_t length = strlen(name), good = strspn(name, ALLOWED);

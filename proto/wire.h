@@ -64,6 +64,12 @@ typedef Vinsd__V1__DeleteMap pb_delete_map;
 /* An enumerator, or the case of a oneof: PB_ENUM(CODE, OK), PB_ENUM(REQUEST__BODY, OPEN). */
 #define PB_ENUM(type, value) VINSD__V1__##type##__##value
 
+/* A request around a body: PB_REQUEST(GET_POSE, .get_pose = &body). */
+#define PB_REQUEST(kind, ...)                                                                      \
+  ((pb_request){.base = PROTOBUF_C_MESSAGE_INIT(&vinsd__v1__request__descriptor),                  \
+                .body_case = PB_ENUM(REQUEST__BODY, kind),                                         \
+                __VA_ARGS__})
+
 /* Memory that is freed all at once, with a bound. Start from `{.limit = BYTES}`. */
 typedef struct {
   struct vinsd_block *blocks;
@@ -91,6 +97,9 @@ vins_status vinsd_status_of(pb_code code);
 
 /* "vio", "direct", "fused" or "best"; NULL for any other value. */
 const char *vinsd_estimate_name(int estimate);
+
+/* The "robot" or the "map" field of a request's body; NULL if it has no such field. */
+const char *vinsd_request_name(const pb_request *request, const char *field);
 
 enum { VINSD_NAME_SIZE = 65 };
 
