@@ -61,13 +61,14 @@ typedef Vinsd__V1__ExportMap pb_export_map;
 typedef Vinsd__V1__Chunk pb_chunk;
 typedef Vinsd__V1__DeleteMap pb_delete_map;
 
-/* An enumerator, or the case of a oneof: PB_ENUM(CODE, OK), PB_ENUM(REQUEST__BODY, OPEN). */
+/* An enumerator, or the case of a oneof: PB_ENUM(CODE, OK), PB_CASE(REQUEST__BODY, OPEN). */
 #define PB_ENUM(type, value) VINSD__V1__##type##__##value
+#define PB_CASE(oneof, field) VINSD__V1__##oneof##_##field
 
 /* A request around a body: PB_REQUEST(GET_POSE, .get_pose = &body). */
 #define PB_REQUEST(kind, ...)                                                                      \
   ((pb_request){.base = PROTOBUF_C_MESSAGE_INIT(&vinsd__v1__request__descriptor),                  \
-                .body_case = PB_ENUM(REQUEST__BODY, kind),                                         \
+                .body_case = PB_CASE(REQUEST__BODY, kind),                                         \
                 __VA_ARGS__})
 
 /* Memory that is freed all at once, with a bound. Start from `{.limit = BYTES}`. */

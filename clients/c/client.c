@@ -97,8 +97,8 @@ const char *vinsd_client_endpoint(const vinsd_client *client, size_t node) {
 
 /* Whether a request may be sent again when it is not known to have arrived. */
 static bool only_reads(const pb_request *request) {
-  return request->body_case != PB_ENUM(REQUEST__BODY, RESET) &&
-         request->body_case != PB_ENUM(REQUEST__BODY, DELETE_MAP);
+  return request->body_case != PB_CASE(REQUEST__BODY, RESET) &&
+         request->body_case != PB_CASE(REQUEST__BODY, DELETE_MAP);
 }
 
 vins_status vinsd_client_call_node(vinsd_client *client, size_t node, pb_request *request,

@@ -79,7 +79,7 @@ static void take_refusal(vinsd_stream *stream, const pb_reply *reply) {
 
 static void take_reply(vinsd_stream *stream, const pb_reply *reply) {
   stream->heard_s = vinsd_monotonic_s();
-  const pb_ack *ack = reply->body_case == PB_ENUM(REPLY__BODY, ACK) ? reply->ack : NULL;
+  const pb_ack *ack = reply->body_case == PB_CASE(REPLY__BODY, ACK) ? reply->ack : NULL;
   if (ack) take_ack(stream, ack);
   vinsd_errand *errand = reply->id == stream->opening.request.id   ? &stream->opening
                          : reply->id == stream->syncing.request.id ? &stream->syncing

@@ -39,7 +39,7 @@ static vins_status listen_to(vinsd_client *client, vinsd_link *link, const pb_re
   if (link->breaks != breaks) out->asked = false;
   for (const pb_reply *reply; (reply = vinsd_link_receive(link, &client->arena));) {
     if (reply->id != request->id) continue;
-    if (reply->body_case != PB_ENUM(REPLY__BODY, LOCATION))
+    if (reply->body_case != PB_CASE(REPLY__BODY, LOCATION))
       return vins_fail(error, VINS_FAILED, "%.200s: %s", link->endpoint, reply->message);
     const pb_session_info *session = reply->location->session;
     *out = (answer){.answered = true,

@@ -37,12 +37,12 @@ static vins_status get_pose(vinsd_client *client, vinsd_query query, const int64
   body.estimate = (pb_estimate)query.estimate;
   body.session = query.session;
   if (t_ns) {
-    body.time_case = PB_ENUM(GET_POSE__TIME, T_NS);
+    body.time_case = PB_CASE(GET_POSE__TIME, T_NS);
     body.t_ns = *t_ns;
   }
   const pb_reply *reply;
   vins_status status = ask(client, PB_REQUEST(GET_POSE, .get_pose = &body),
-                           PB_ENUM(REPLY__BODY, POSE), &reply, error);
+                           PB_CASE(REPLY__BODY, POSE), &reply, error);
   if (!status) *pose = vinsd_get_pose(reply->pose);
   return status;
 }
@@ -65,7 +65,7 @@ static bool visit_page(const pb_trajectory *page, pb_get_trajectory *body,
     if (!visit(context, &pose) || pose.t_ns == INT64_MAX) return false;
     body->from_ns = pose.t_ns + 1;
   }
-  body->start_case = PB_ENUM(GET_TRAJECTORY__START, FROM_NS);
+  body->start_case = PB_CASE(GET_TRAJECTORY__START, FROM_NS);
   body->session = page->session;
   body->estimate = page->estimate;
   return page->more && page->n_poses;
@@ -82,7 +82,7 @@ vins_status vinsd_client_trajectory(vinsd_client *client, vinsd_query query, boo
   for (bool more = true; more;) {
     const pb_reply *reply;
     vins_status status = ask(client, PB_REQUEST(GET_TRAJECTORY, .get_trajectory = &body),
-                             PB_ENUM(REPLY__BODY, TRAJECTORY), &reply, error);
+                             PB_CASE(REPLY__BODY, TRAJECTORY), &reply, error);
     if (status) return status;
     vinsd_arena page = client->arena; /* taken over, so that `visit` may use the client */
     client->arena = (vinsd_arena){.limit = page.limit};
@@ -99,7 +99,7 @@ vins_status vinsd_client_calibration(vinsd_client *client, vinsd_query query, vi
   body.session = query.session;
   const pb_reply *reply;
   vins_status status = ask(client, PB_REQUEST(GET_CALIBRATION, .get_calibration = &body),
-                           PB_ENUM(REPLY__BODY, CALIBRATION), &reply, error);
+                           PB_CASE(REPLY__BODY, CALIBRATION), &reply, error);
   return status ? status : vinsd_get_rig(rig, reply->calibration, error);
 }
 
@@ -109,7 +109,7 @@ vins_status vinsd_client_correction(vinsd_client *client, const char *robot, vin
   body.robot = name_of(robot);
   const pb_reply *reply;
   vins_status status = ask(client, PB_REQUEST(GET_CORRECTION, .get_correction = &body),
-                           PB_ENUM(REPLY__BODY, CORRECTION), &reply, error);
+                           PB_CASE(REPLY__BODY, CORRECTION), &reply, error);
   if (!status) *T_map_odom = vinsd_get_transform(reply->correction->t_map_odom);
   return status;
 }
@@ -118,6 +118,6 @@ vins_status vinsd_client_reset(vinsd_client *client, const char *robot, vins_err
   pb_reset body = VINSD__V1__RESET__INIT;
   body.robot = name_of(robot);
   const pb_reply *reply;
-  return ask(client, PB_REQUEST(RESET, .reset = &body), PB_ENUM(REPLY__BODY, NOT_SET), &reply,
+  return ask(client, PB_REQUEST(RESET, .reset = &body), PB_CASE(REPLY__BODY, _NOT_SET), &reply,
              error);
 }

@@ -52,6 +52,10 @@ typedef enum {
   VINSD_BGRA8 = 5,
   VINSD_JPEG = 6,
   VINSD_PNG = 7,
+  VINSD_MONO16_BIG_ENDIAN = 8,
+  VINSD_YUYV = 9,
+  VINSD_UYVY = 10,
+  VINSD_BAYER8 = 11, /* any of the four patterns */
 } vinsd_image_format;
 
 /* Borrowed for the length of a call. With `data` NULL, there is no image. */
