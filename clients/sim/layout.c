@@ -5,20 +5,20 @@
 
 #include <stdlib.h>
 
-enum { ONE_ZONE = 20, ROOM_SHIFT = 4, ROOM_CELLS = 1 << ROOM_SHIFT };
+enum { ONE_ZONE = 20, ROOM_SHIFT = 4, ROOM_CELLS = 1 << ROOM_SHIFT, REACH_CELLS = 20 };
 static const double WALL = 1e9;
 
 static bool allocate(sim_scene *scene, int columns, int rows) {
   scene->columns = columns;
   scene->rows = rows;
-  scene->floors = calloc((size_t)columns * (size_t)rows, sizeof *scene->floors);
-  return scene->floors != NULL;
+  scene->cells = calloc((size_t)columns * (size_t)rows, sizeof *scene->cells);
+  return scene->cells != NULL;
 }
 
 static void raise_block(sim_scene *scene, int x, int y, int columns, int rows, double height) {
   for (int j = y; j < y + rows && j < scene->rows; j++)
     for (int i = x; i < x + columns && i < scene->columns; i++)
-      scene->floors[j * scene->columns + i] = (float)height;
+      scene->cells[j * scene->columns + i].floor = (float)height;
 }
 
 /* Walls one cell thick, lined with cupboards and pillars that reach two cells in at most. */
@@ -118,7 +118,7 @@ static bool lay_building(sim_scene *scene) {
   return true;
 }
 
-bool sim_scene_build(sim_scene *scene, const sim_config *config) {
+static bool lay_out(sim_scene *scene, const sim_config *config) {
   *scene = (sim_scene){.zone_shift = ONE_ZONE, .seed = (uint64_t)config->scene_seed};
   if (config->waypoints) return lay_room_around(scene, config->waypoints, config->waypoint_count);
   switch (config->path) {
@@ -130,4 +130,30 @@ bool sim_scene_build(sim_scene *scene, const sim_config *config) {
   }
 }
 
-void sim_scene_release(sim_scene *scene) { free(scene->floors); }
+/* Moves one side of a cell's rectangle out by one, if the floor there is the same. */
+static bool widen(const sim_scene *scene, sim_cell *cell, int axis, int high) {
+  int at[2], limit = axis ? scene->rows : scene->columns;
+  at[axis] = cell->level[axis][high] - !high;
+  if (at[axis] < 0 || at[axis] >= limit) return false;
+  for (at[!axis] = cell->level[!axis][0]; at[!axis] < cell->level[!axis][1]; at[!axis]++)
+    if (scene->cells[at[1] * scene->columns + at[0]].floor != cell->floor) return false;
+  cell->level[axis][high] += high ? 1 : -1;
+  return true;
+}
+
+static void find_level_rectangle(const sim_scene *scene, int x, int y) {
+  sim_cell *cell = &scene->cells[y * scene->columns + x];
+  *cell = (sim_cell){cell->floor, {{x, x + 1}, {y, y + 1}}};
+  bool stuck[4] = {false};
+  for (int turn = 0; turn < 4 * REACH_CELLS; turn++)
+    if (!stuck[turn % 4]) stuck[turn % 4] = !widen(scene, cell, turn & 1, turn >> 1 & 1);
+}
+
+bool sim_scene_build(sim_scene *scene, const sim_config *config) {
+  if (!lay_out(scene, config)) return false;
+  for (int y = 0; y < scene->rows; y++)
+    for (int x = 0; x < scene->columns; x++) find_level_rectangle(scene, x, y);
+  return true;
+}
+
+void sim_scene_release(sim_scene *scene) { free(scene->cells); }

@@ -64,7 +64,7 @@ static vins_vec3 walk_waypoint(int index) {
   vins_vec3 centre = room_centre(room), next = room_centre(room + 1);
   if (index % 2) return v3_lerp(centre, next, 0.5);
   vins_vec3 ahead = v3_unit(v3_sub(next, room_centre(room - 1)));
-  return v3_add_scaled(centre, v3(-ahead.y, ahead.x, 0), room % 2 ? 1.4 : -1.4);
+  return v3_add_scaled(centre, v3(-ahead.y, ahead.x, 0), room % 2 ? 1.25 : -1.25);
 }
 
 /* A cubic B-spline over the waypoints; `lap` runs from 0 to 1. */

@@ -79,8 +79,14 @@ static void measure_coverage(coverage *c, const sim_view *view, const vins_vec3 
                              const vins_vec3 *below) {
   static const double SAMPLES[4][2] = {{.4, .2}, {.8, .4}, {.6, .8}, {.2, .6}};
   sim_face grid[SIM_TILE + 1][SIM_TILE + 1];
-  for (int y = 0; y <= SIM_TILE; y++)
-    for (int x = 0; x <= SIM_TILE; x++) grid[y][x] = face_at(view, above, below, x, y);
+  for (int y = 0; y <= SIM_TILE; y += 2)
+    for (int x = 0; x <= SIM_TILE; x += 2) grid[y][x] = face_at(view, above, below, x, y);
+  for (int y = 0; y <= SIM_TILE; y++) /* midway between two points of a face is more of it */
+    for (int x = !(y % 2); x <= SIM_TILE; x += 2 - y % 2) {
+      int left = x - x % 2, right = x + x % 2, top = y - y % 2, bottom = y + y % 2;
+      bool known = same(grid[top][left], grid[bottom][right]);
+      grid[y][x] = known ? grid[top][left] : face_at(view, above, below, x, y);
+    }
   for (int i = 0; i < N; i++) {
     int x = i % SIM_TILE, y = i / SIM_TILE;
     if (all_same(&grid[y][x], &grid[y + 1][x])) {

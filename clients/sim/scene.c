@@ -3,43 +3,59 @@
 
 #include "clients/sim/noise.h"
 
-static sim_hit hit_at(const sim_scene *scene, double distance, int axis, double level,
-                      const int cell[2]) {
-  return (sim_hit){
-      distance, {axis, (float)level, cell[0] >> scene->zone_shift, cell[1] >> scene->zone_shift}};
+/* A ray over the grid: x and y are in cells, z in metres. */
+typedef struct {
+  double from[3], direction[3], inverse[2];
+} grid_ray;
+
+static grid_ray ray_over(const sim_scene *scene, vins_vec3 from, vins_vec3 d) {
+  vins_vec3 start = v3_sub(from, scene->corner);
+  double s = 1 / scene->cell;
+  grid_ray ray = {.from = {start.x * s, start.y * s, start.z},
+                  .direction = {d.x * s, d.y * s, d.z}};
+  for (int k = 0; k < 2; k++)
+    ray.inverse[k] = 1 / (fabs(ray.direction[k]) > 1e-12 ? ray.direction[k] : 1e-12);
+  return ray;
 }
 
-static bool holds(const sim_scene *scene, const int cell[2]) {
-  return cell[0] >= 0 && cell[1] >= 0 && cell[0] < scene->columns && cell[1] < scene->rows;
+static double along(const grid_ray *ray, int axis, double t) {
+  return ray->from[axis] + t * ray->direction[axis];
 }
 
-/* Walks from cell to cell, always across the nearer border. */
+static sim_hit hit_at(const sim_scene *scene, double t, int axis, double level, int x, int y) {
+  return (sim_hit){t, {axis, (float)level, x >> scene->zone_shift, y >> scene->zone_shift}};
+}
+
+static sim_hit hit_height(const sim_scene *scene, const grid_ray *ray, double height) {
+  double t = vins_clamp((height - ray->from[2]) / ray->direction[2], 0, 1e6);
+  return hit_at(scene, t, 2, height, (int)along(ray, 0, t), (int)along(ray, 1, t));
+}
+
+static int within(double position, const int range[2]) {
+  return (int)vins_clamp(position, range[0], range[1] - 1);
+}
+
+/* Strides from one level rectangle of cells to the next. */
 sim_hit sim_scene_cast(const sim_scene *scene, vins_vec3 from, vins_vec3 direction) {
   const sim_hit sky = {INFINITY, {SIM_SKY, 0, 0, 0}};
-  vins_vec3 start = v3_sub(from, scene->corner);
-  double at[2] = {start.x / scene->cell, start.y / scene->cell}, d[2] = {direction.x, direction.y};
-  double stride[2], next[2], entered = 0;
-  int cell[2], step[2], axis = 2;
-  for (int k = 0; k < 2; k++) {
-    cell[k] = (int)vins_clamp(at[k], -1, 1e9);
-    step[k] = d[k] < 0 ? -1 : 1;
-    stride[k] = scene->cell / vins_max(fabs(d[k]), 1e-12);
-    next[k] = stride[k] * (d[k] < 0 ? at[k] - cell[k] : cell[k] + 1 - at[k]);
-  }
-  while (holds(scene, cell)) {
-    double ground = scene->floors[cell[1] * scene->columns + cell[0]];
-    if (axis < 2 && start.z + entered * direction.z < ground)
-      return hit_at(scene, entered, axis, cell[axis] + (step[axis] < 0), cell);
-    axis = next[1] < next[0];
-    entered = next[axis];
-    double z = start.z + entered * direction.z;
-    if (z < ground) return hit_at(scene, (ground - start.z) / direction.z, 2, ground, cell);
-    if (z > scene->ceiling) {
-      if (scene->open) return sky;
-      return hit_at(scene, (scene->ceiling - start.z) / direction.z, 2, scene->ceiling, cell);
-    }
-    next[axis] += stride[axis];
-    cell[axis] += step[axis];
+  grid_ray ray = ray_over(scene, from, direction);
+  int x = (int)vins_clamp(ray.from[0], -1, 1e9), y = (int)vins_clamp(ray.from[1], -1, 1e9);
+  int rising[2] = {ray.inverse[0] > 0, ray.inverse[1] > 0}, axis = -1, border = 0;
+  double t = 0, z = ray.from[2];
+  for (int strides = scene->columns + scene->rows; strides > 0; strides--) {
+    if (x < 0 || y < 0 || x >= scene->columns || y >= scene->rows) break;
+    const sim_cell *cell = &scene->cells[y * scene->columns + x];
+    if (z < cell->floor) return axis < 0 ? sky : hit_at(scene, t, axis, border, x, y);
+    double tx = (cell->level[0][rising[0]] - ray.from[0]) * ray.inverse[0];
+    double ty = (cell->level[1][rising[1]] - ray.from[1]) * ray.inverse[1];
+    axis = ty < tx;
+    t = vins_min(tx, ty);
+    z = along(&ray, 2, t);
+    if (z < cell->floor) return hit_height(scene, &ray, cell->floor);
+    if (z > scene->ceiling) return scene->open ? sky : hit_height(scene, &ray, scene->ceiling);
+    border = cell->level[axis][rising[axis]];
+    x = axis ? within(along(&ray, 0, t), cell->level[0]) : border - !rising[0];
+    y = axis ? border - !rising[1] : within(along(&ray, 1, t), cell->level[1]);
   }
   return sky;
 }

@@ -6,15 +6,20 @@
 #include "estimator/math/vec.h"
 
 typedef struct {
+  float floor;     /* height above the ground; a wall reaches the ceiling */
+  int level[2][2]; /* [axis][low, high): the cells round this one that have the same floor */
+} sim_cell;
+
+typedef struct {
   vins_vec3 corner; /* of cell (0, 0), at ground level */
   double cell;      /* metres a side */
   int columns, rows;
-  float *floors;  /* height above the ground, row by row; a wall reaches the ceiling */
-  double ceiling; /* above the ground */
-  bool open;      /* the ceiling is sky */
-  int zone_shift; /* a zone, such as a room, is 1 << zone_shift cells a side */
-  bool twins;     /* every second zone is a copy of others */
-  double texel;   /* metres */
+  sim_cell *cells; /* row by row */
+  double ceiling;  /* above the ground */
+  bool open;       /* the ceiling is sky */
+  int zone_shift;  /* a zone, such as a room, is 1 << zone_shift cells a side */
+  bool twins;      /* every second zone is a copy of others */
+  double texel;    /* metres */
   uint64_t seed;
 } sim_scene;
 
