@@ -1,0 +1,37 @@
+/* The part of the rig that the window estimates, and how far it is let move. */
+#ifndef VINS_VIO_CALIBRATION_H
+#define VINS_VIO_CALIBRATION_H
+
+#include "estimator/vio/system.h"
+
+#include <vins/rig.h>
+
+/* For each camera a shift and a turn, both in its own frame, then fx fy cx cy; last, the offset. */
+enum {
+  VINS_CAL_INTRINSICS = 6,
+  VINS_CAL_CAMERA = 10,
+  VINS_CAL_OFFSET = 2 * VINS_CAL_CAMERA,
+  VINS_CAL_DIM = VINS_CAL_OFFSET + 1
+};
+
+typedef struct {
+  vins_camera camera[2];
+  double offset_s;            /* a frame was exposed this long after its stamp */
+  double moved[VINS_CAL_DIM]; /* the sum of all steps since the rig as given */
+  double doubt[VINS_CAL_DIM]; /* the prior's sigmas for a rig that has proved wrong */
+  bool may_release;
+  bool released; /* the data have contradicted the given cameras, which are now free to move */
+} vins_calibration;
+
+vins_calibration vins_calibration_start(const vins_rig *rig, const vins_settings *settings);
+void vins_calibration_retract(vins_calibration *calibration, const double step[VINS_CAL_DIM]);
+
+/* These two take a system whose last variables are the calibration, and whose others are
+ * eliminated: what the data alone say. The first releases the cameras if the data put them
+ * clearly and materially elsewhere; the second adds the prior. */
+void vins_calibration_judge(vins_calibration *calibration, const vins_system *system);
+void vins_calibration_add_prior(const vins_calibration *calibration, vins_system *system);
+
+double vins_calibration_cost(const vins_calibration *calibration);
+
+#endif

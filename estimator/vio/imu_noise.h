@@ -1,0 +1,21 @@
+/* The IMU's noise as the samples show it. A data sheet knows nothing of motors, and users mistype.
+ */
+#ifndef VINS_VIO_IMU_NOISE_H
+#define VINS_VIO_IMU_NOISE_H
+
+#include "estimator/imu/history.h"
+
+/* Zero it to start. */
+typedef struct {
+  double gyro_variance, accel_variance; /* of one sample, on one axis */
+  double period_s;
+  int count;
+} vins_imu_noise;
+
+/* Learns from the history's newest sample. */
+void vins_imu_noise_update(vins_imu_noise *noise, const vins_imu_history *history);
+
+/* The given figures, raised where the samples are plainly noisier. */
+vins_imu_spec vins_imu_noise_spec(const vins_imu_noise *noise, vins_imu_spec given);
+
+#endif

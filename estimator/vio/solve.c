@@ -1,0 +1,127 @@
+#include "estimator/vio/solve.h"
+
+#include "estimator/math/dense.h"
+#include "estimator/vio/inertial.h"
+#include "estimator/vio/landmarks.h"
+#include "estimator/vio/schur.h"
+#include "estimator/vio/twist.h"
+
+static const double BEND_SIGMAS = 2.5;
+/* While the newest frame is far off, the loss is widened so that its inliers keep their pull. */
+static const double BEND_MEDIANS = 1.5;
+/* A step from this close, in sigmas of the newest frame's median error, needs no other after it. */
+static const double CLOSE_SIGMAS = 3;
+static const double SETTLED_GAIN = 0.03; /* of the cost */
+
+/* Gauss-Newton first: a share of the diagonal would swamp the directions that are weakly known. */
+static const double FIRST_DAMPING = 1e-5;
+static const double DAMPING_GROWTH = 30;
+/* Information that every variable gets, so that days of rounding cannot leave the position and yaw
+ * with less than none. It caps the served sigma at some tens of metres. */
+static const double LEAST_INFORMATION = 1e-4;
+
+typedef struct {
+  vins_state states[VINS_WINDOW_FRAMES];
+  vins_calibration calibration;
+} snapshot;
+
+double vins_window_bend(const vins_window *window) { return BEND_SIGMAS * window->pixel_sigma; }
+
+/* Fills the scratch system, all but the calibration's prior, and returns the whole cost. */
+static double linearise(vins_window *window, double bend_px) {
+  double cost = 0;
+  vins_inertial_refresh(window);
+  vins_system_copy(&window->system, &window->prior);
+  for (int i = vins_window_first_inertial(window) + 1; i < window->frame_count; i++)
+    cost += vins_inertial_add(window, i, &window->system);
+  vins_schur_begin(window, bend_px);
+  for (int i = 0; i < window->landmark_count; i++)
+    cost += vins_schur_take(window, window->landmarks[i], NULL);
+  vins_schur_finish(window, &window->system);
+  return cost;
+}
+
+static bool factor(vins_window *window, double damping) {
+  vins_system *system = &window->system;
+  int calibration = vins_window_calibration_at(window);
+  for (int i = 0; i < calibration; i++)
+    system->a[i][i] += damping * system->a[i][i] + LEAST_INFORMATION;
+  if (!vins_system_eliminate(system, 0, calibration, window->gram)) return false;
+  if (damping == 0) vins_calibration_judge(&window->calibration, system);
+  vins_calibration_add_prior(&window->calibration, system);
+  return vins_system_eliminate(system, calibration, system->n, window->gram);
+}
+
+static void record_covariance(vins_window *window) {
+  const vins_window_frame *newest = vins_window_newest(window);
+  double twist[36], J[36] = {0}, half[36];
+  vins_system_covariance(twist, &window->system, vins_window_pose_at(window, newest->index), 6);
+  for (int i = 0; i < 6; i++) J[7 * i] = 1;
+  m3_store(J, 6, VINS_P, VINS_R, m3_hat(v3_sub(window->centre, newest->state.T_world_imu.p)));
+  vins_mul(half, J, twist, 6, 6, 6);
+  vins_mul_nt(window->covariance, half, J, 6, 6, 6);
+}
+
+static void take_step(vins_window *window, snapshot *before, const double *step) {
+  before->calibration = window->calibration;
+  for (int i = 0; i < window->frame_count; i++) {
+    double own[VINS_STATE_DIM] = {0};
+    for (int k = 0; k < VINS_POSE_DIM; k++) own[k] = step[vins_window_pose_at(window, i) + k];
+    for (int k = 0; k < VINS_MOTION_DIM && i >= vins_window_first_inertial(window); k++)
+      own[VINS_POSE_DIM + k] = step[vins_window_motion_at(window, i) + k];
+    before->states[i] = window->frames[i]->state;
+    window->frames[i]->state = vins_twist_retract(&before->states[i], own, window->centre);
+  }
+  vins_calibration_retract(&window->calibration, step + vins_window_calibration_at(window));
+  vins_schur_move_points(window, step);
+  vins_window_place_views(window);
+}
+
+static void undo_step(vins_window *window, const snapshot *before, double bend_px) {
+  window->calibration = before->calibration;
+  for (int i = 0; i < window->frame_count; i++) window->frames[i]->state = before->states[i];
+  vins_schur_restore_points(window);
+  vins_window_place_views(window);
+  vins_visual_cost(window, bend_px);
+}
+
+/* Tries the factored system's step. Returns the share of the cost that it saved, and keeps the step
+ * only if that is not negative. */
+static double try_step(vins_window *window, double cost, double bend_px) {
+  double step[VINS_SYSTEM_MAX], gradient[VINS_SYSTEM_MAX];
+  snapshot before;
+  cost += vins_calibration_cost(&window->calibration);
+  vins_system_back_substitute(step, &window->system);
+  take_step(window, &before, step);
+  double after = vins_system_evaluate(gradient, &window->prior, step) + vins_inertial_cost(window) +
+                 vins_visual_cost(window, bend_px) + vins_calibration_cost(&window->calibration);
+  double gain = (cost + 1e-6 - after) / (cost + 1);
+  if (!(gain >= 0)) {
+    undo_step(window, &before, bend_px);
+    return -1;
+  }
+  for (int i = 0; i < window->prior.n; i++) window->prior.a[i][window->prior.n] = gradient[i];
+  return gain;
+}
+
+bool vins_window_solve(vins_window *window, int most_steps) {
+  double damping = 0;
+  bool solved = false;
+  for (int step = 0; step < most_steps; step++) {
+    double error_px = vins_landmarks_newest_error(window);
+    double bend_px = vins_max(vins_window_bend(window), BEND_MEDIANS * error_px);
+    double cost = linearise(window, bend_px), gain = -1;
+    if (factor(window, damping)) {
+      if (damping == 0) record_covariance(window), solved = true;
+      gain = try_step(window, cost, bend_px);
+    }
+    if (gain < 0) {
+      damping = vins_max(FIRST_DAMPING, damping * DAMPING_GROWTH);
+      continue;
+    }
+    bool close = error_px < CLOSE_SIGMAS * window->pixel_sigma && step == 0;
+    if (gain < (close ? 10 : 1) * SETTLED_GAIN) break;
+    damping = damping > FIRST_DAMPING ? damping / DAMPING_GROWTH : 0;
+  }
+  return solved;
+}
