@@ -20,6 +20,7 @@ static double span(int64_t earlier_ns, int64_t later_ns) {
 vins_imu_cutter vins_imu_cut(const vins_imu_history *history, vins_imu_timing timing,
                              int64_t begin_ns, int64_t end_ns) {
   size_t next = begin_ns < end_ns ? vins_imu_history_find(history, begin_ns + 1) : 0;
+  if (timing == VINS_IMU_AUTO) timing = VINS_IMU_INSTANT;
   return (vins_imu_cutter){history, timing, begin_ns, begin_ns, end_ns, next};
 }
 

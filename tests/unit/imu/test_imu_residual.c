@@ -12,7 +12,8 @@ static scene scene_new(int seed, double rate) {
   scene s = {.history = uneven_samples(&random, 40, rate)};
   vins_state start = random_state(&random);
   start.t_ns = 1 * MS;
-  s.preint = integrated(seed % MODELS, seed / MODELS % TIMINGS, s.history, &start, 110 * MS);
+  s.preint = integrated(seed % MODELS, VINS_IMU_INSTANT + seed / MODELS % TIMINGS, s.history,
+                        &start, 110 * MS);
   s.from = random_state(&random), s.to = random_state(&random);
   return s;
 }
