@@ -51,7 +51,7 @@ vins_status vinsd_map_file_flush(vinsd_map_file *map, vins_error *error);
 typedef struct {
   char name[VINSD_STORED_NAME_SIZE];
   uint64_t bytes; /* on disk, with the write-ahead log */
-  uint64_t sessions, keyframes, nodes, factors, loops;
+  uint64_t sessions, poses, keyframes, nodes, factors, loops; /* as last committed */
   bool in_use;
   uint64_t queued_bytes;
   uint64_t dropped; /* writes given up since the daemon started */
@@ -59,6 +59,14 @@ typedef struct {
   char
       problem[256]; /* why the file is refused, or what is not being stored; empty if all is well */
 } vinsd_map_info;
+
+vinsd_map_info vinsd_map_file_info(vinsd_map_file *map);
+
+/* Blocks. Notices files that were put into the directory, or taken out, since it was opened. */
+void vinsd_storage_rescan(vinsd_storage *storage);
+
+/* Blocks. Removes the file and its sessions for good. VINS_INVALID while the map is acquired. */
+vins_status vinsd_storage_delete_map(vinsd_storage *storage, const char *name, vins_error *error);
 
 /* Sorted by name. The caller frees `*maps`. */
 vins_status vinsd_storage_maps(vinsd_storage *storage, vinsd_map_info **maps, size_t *count,
