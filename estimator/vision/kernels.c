@@ -83,6 +83,10 @@ static void dots(int32_t *out, const vins_patch *patch, const vins_patch *others
 
 vins_vision_kernels vins_vision_kernels_for(vins_cpu cpu) {
   vins_vision_kernels kernels = {halve, corner_scores, warp, shift, dots};
+#if defined(__x86_64__)
+  if (cpu == VINS_CPU_AVX2) vins_vision_kernels_avx2(&kernels);
+#else
   (void)cpu;
+#endif
   return kernels;
 }
