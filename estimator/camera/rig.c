@@ -138,7 +138,7 @@ static vins_status check_imu(const vins_imu_spec *imu, vins_error *error) {
       {"accel_walk", imu->accel_walk, 1e-15, 100,
        "give the accelerometer's random walk in m/s^3/sqrt(Hz), often near 3e-3 and never zero"},
       {"gravity", imu->gravity, 1.2, 30, "give its magnitude in m/s^2, 9.81 on Earth"},
-      {"timing", imu->timing, VINS_IMU_INSTANT, VINS_IMU_AFTER, "no such sample timing"}};
+      {"timing", imu->timing, VINS_IMU_AUTO, VINS_IMU_AFTER, "no such sample timing"}};
   return check_fields("imu", fields, sizeof fields / sizeof *fields, error);
 }
 
