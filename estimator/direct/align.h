@@ -34,4 +34,9 @@ vins_align_verdict vins_align(vins_alignment *result, const vins_keyframe *keyfr
                               const vins_frame *frame, const vins_rig *rig,
                               const vins_align_guess *guess, const vins_settings *settings);
 
+/* The derivative of a pixel's coordinate by T_key_imu. `from_imu` runs from the frame's IMU to the
+ * point, scaled by its inverse distance, and `d_ray` is the coordinate's derivative by that. */
+void vins_align_jacobian(double jacobian[6], vins_vec3 d_ray, vins_vec3 from_imu,
+                         double inverse_distance);
+
 #endif

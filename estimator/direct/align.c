@@ -1,0 +1,279 @@
+/* Each iteration reduces every tile's pixels to a quadratic in the tile's own move, and then finds
+ * the pose that best makes all those moves. A tile's depth error is one unknown shared by its
+ * pixels in both cameras; it is eliminated, where a per-pixel variance alone would count it 64
+ * times over. */
+#include "estimator/direct/align.h"
+
+#include "estimator/camera/rectify.h"
+#include "estimator/direct/keyframe_data.h"
+#include "estimator/math/dense.h"
+#include "estimator/math/loss.h"
+#include "estimator/math/median.h"
+#include "estimator/math/pose.h"
+
+#include <string.h>
+
+enum { MOVE = VINS_POSE_DIM, DEPTH, COLUMNS, LEAST_TILES = 6, MAX_ITERATIONS = 8 };
+
+#define SHIFT_FLOOR 0.05 /* pixels: the error of a tile's position that no sharpness removes */
+#define MATCHING 0.7     /* the correlation of a tile that agrees */
+#define LEAST_AGREEMENT 0.4
+#define LEAST_VISIBLE 0.1
+
+/* One tile's whitened equations, rows[0..5] . step = rows[MOVE]: two for each camera. */
+typedef struct {
+  float rows[4][COLUMNS];
+  int count;
+  float weight;
+  float signal; /* the share of its weaker direction's information that noise does not explain */
+  float correlation, squared_residual, mean[2], spread[2];
+} equations;
+
+typedef struct {
+  const vins_keyframe *keyframe;
+  const vins_camera *cameras[2];
+  vins_tile_target targets[2];
+  vins_pose T_key_imu;
+  double step[VINS_POSE_DIM], hessian[36];
+  double scale; /* the mean square of a whitened residual, from their median */
+  int count, iterations;
+  equations tiles[VINS_LEVEL_MAX_TILES];
+} aligner;
+
+void vins_align_jacobian(double jacobian[VINS_POSE_DIM], vins_vec3 d_ray, vins_vec3 from_imu,
+                         double inverse_distance) {
+  v3_store(jacobian + VINS_P, v3_scale(d_ray, -inverse_distance));
+  v3_store(jacobian + VINS_R, v3_cross(d_ray, from_imu));
+}
+
+/* Whitens along the two principal directions of the match, the weaker one second. */
+static void add_rows(equations *eq, const vins_tile *tile, const vins_tile_projection *projection,
+                     const vins_tile_match *match, vins_vec3 from_imu, double floor) {
+  vins_sym2 H = match->information;
+  double half = (H.xx - H.yy) / 2, radius = sqrt(half * half + H.xy * H.xy) + 1e-12;
+  vins_vec2 axis = half > 0 ? v2(half + radius, H.xy) : v2(H.xy, radius - half);
+  axis = v2_scale(axis, 1 / v2_norm(axis));
+  double strength = (H.xx + H.yy) / 2 + radius;
+  for (int i = 0; i < 2; i++, axis = v2(-axis.y, axis.x)) {
+    if (i) strength = vins_max(strength - 2 * radius, 1e-9);
+    double row[COLUMNS], whiten = sqrt(strength / (1 + strength * floor * floor));
+    vins_vec3 d_ray =
+        v3_add_scaled(v3_scale(projection->d_shift.u, axis.x), projection->d_shift.v, axis.y);
+    vins_align_jacobian(row, d_ray, from_imu, tile->inverse_distance);
+    row[MOVE] = v2_dot(match->pull, axis) / strength;
+    row[DEPTH] = v2_dot(projection->per_inverse_distance, axis) * tile->sigma;
+    for (int k = 0; k < COLUMNS; k++) eq->rows[eq->count][k] = (float)(row[k] * whiten);
+    eq->count++;
+  }
+  /* Noise in the gradients, of half a residual's variance over two, looks like a strength of 16. */
+  eq->signal = (float)vins_clamp(1 - 24 / strength, 0, 1);
+}
+
+/* With u the depth's column, multiplies the rows by (I + u u')^(-1/2). */
+static void eliminate_depth(equations *eq) {
+  float products[COLUMNS] = {0};
+  for (int i = 0; i < eq->count; i++)
+    for (int k = 0; k < COLUMNS; k++) products[k] += eq->rows[i][DEPTH] * eq->rows[i][k];
+  float root = sqrtf(1 + products[DEPTH]), share = 1 / (root * (root + 1));
+  for (int i = 0; i < eq->count; i++) {
+    float u = eq->rows[i][DEPTH] * share;
+    for (int k = 0; k < COLUMNS; k++) eq->rows[i][k] -= u * products[k];
+  }
+}
+
+static bool measure_tile(equations *eq, const aligner *a, const vins_tile *tile, int cameras,
+                         double slack) {
+  vins_vec3 lever = v3_sub(a->keyframe->view.eye, a->T_key_imu.p);
+  vins_vec3 from_imu = v3_add_scaled(v3_from_floats(tile->ray), lever, tile->inverse_distance);
+  eq->count = 0;
+  for (int i = 0; i < cameras; i++) {
+    vins_tile_projection projection;
+    if (!vins_tile_project(&projection, tile, a->targets + i)) break;
+    vins_tile_match match = vins_tile_compare(tile, a->targets + i, &projection, slack);
+    if (i > 0 && match.correlation < MATCHING) break; /* hidden from the second camera */
+    add_rows(eq, tile, &projection, &match, from_imu, SHIFT_FLOOR + slack / 2);
+    if (i > 0) break;
+    eq->correlation = (float)match.correlation;
+    eq->squared_residual = (float)match.squared_residual;
+    eq->mean[0] = tile->pixels.mean, eq->spread[0] = tile->pixels.spread;
+    eq->mean[1] = (float)match.mean, eq->spread[1] = (float)match.spread;
+  }
+  eliminate_depth(eq);
+  return eq->count > 0;
+}
+
+static void measure(aligner *a, int level, int cameras, double slack) {
+  const vins_keyframe *keyframe = a->keyframe;
+  for (int i = 0; i < cameras; i++)
+    vins_tile_target_place(a->targets + i, pose_mul(a->T_key_imu, a->cameras[i]->T_imu_cam),
+                           keyframe->view.eye);
+  a->count = 0;
+  for (int i = keyframe->first[level]; i < keyframe->first[level + 1]; i++)
+    a->count += measure_tile(a->tiles + a->count, a, keyframe->tiles + i, cameras, slack);
+  a->iterations++;
+}
+
+/* Cauchy weights for whole tiles, which are wrong together: occluded, moving, or badly ranged.
+ * `slack` also says how well a tile that is right can be expected to correlate by now. */
+static void weigh(aligner *a, double slack) {
+  if (a->count < 1) return;
+  double squares[VINS_LEVEL_MAX_TILES];
+  float step[COLUMNS] = {[MOVE] = -1};
+  for (int k = 0; k < VINS_POSE_DIM; k++) step[k] = (float)a->step[k];
+  for (int i = 0; i < a->count; i++) {
+    equations *eq = a->tiles + i;
+    float sum = 0;
+    for (int row = 0; row < eq->count; row++) {
+      float residual = 0;
+      for (int k = 0; k <= MOVE; k++) residual += eq->rows[row][k] * step[k];
+      sum += residual * residual;
+    }
+    squares[i] = eq->weight = sum < 1e30f ? sum / (float)eq->count : 1e30f;
+  }
+  a->scale = vins_max(vins_median(squares, a->count) / 0.7, 0.05);
+  double hopeless = 0.5 - slack;
+  for (equations *eq = a->tiles; eq < a->tiles + a->count; eq++)
+    eq->weight = (float)(vins_cauchy_weight(eq->weight / a->scale, 1.8) *
+                         vins_clamp((eq->correlation - hopeless) / 0.3, 0.01, 1));
+}
+
+/* The normal equations. With `beyond_noise`, only what noise in the gradients cannot explain. */
+static void accumulate(double hessian[36], double gradient[6], const aligner *a,
+                       bool beyond_noise) {
+  double sums[VINS_POSE_DIM][COLUMNS] = {{0}};
+  for (const equations *eq = a->tiles; eq < a->tiles + a->count; eq++)
+    for (int i = 0; i < eq->count; i++) {
+      double row[COLUMNS], weight = eq->weight * (beyond_noise && i % 2 ? eq->signal : 1);
+      for (int k = 0; k < COLUMNS; k++) row[k] = eq->rows[i][k];
+      for (int j = 0; j < VINS_POSE_DIM; j++)
+        for (int k = 0; k < COLUMNS; k++) sums[j][k] += weight * row[j] * row[k];
+    }
+  for (int j = 0; j < VINS_POSE_DIM; j++) {
+    memcpy(hessian + 6 * j, sums[j], 6 * sizeof *hessian);
+    gradient[j] = sums[j][MOVE];
+  }
+}
+
+/* Levenberg's damping, as a prior that the step moves no pixel by more than `reach` radians. */
+static bool solve(aligner *a, double slack, double reach) {
+  memset(a->step, 0, sizeof a->step);
+  for (int round = 0; round < 2; round++) {
+    weigh(a, slack);
+    accumulate(a->hessian, a->step, a, false);
+    for (int i = 0; i < VINS_POSE_DIM; i++)
+      a->hessian[7 * i] += 1 / vins_square(reach * (i < VINS_R ? a->keyframe->view.distance : 1));
+    if (!vins_cholesky(a->hessian, VINS_POSE_DIM)) return false;
+    vins_cholesky_solve(a->step, a->hessian, VINS_POSE_DIM);
+  }
+  return isfinite(vins_dot(a->step, a->step, VINS_POSE_DIM));
+}
+
+/* About how far the last step moved the pixels, in radians. */
+static double step_angle(const aligner *a) {
+  const vins_view *view = &a->keyframe->view;
+  vins_vec3 turn = v3_load(a->step + VINS_R), move = v3_load(a->step + VINS_P);
+  double sum = 0;
+  for (int i = 0; i < view->count; i += 4) {
+    vins_vec3 ray = v3_sub(v3_from_floats(view->points[i]), a->T_key_imu.p);
+    vins_vec3 sweep = v3_cross(ray, v3_add(move, v3_cross(turn, ray)));
+    sum += v3_dot(sweep, sweep) / vins_square(v3_dot(ray, ray));
+  }
+  return sqrt(4 * sum / view->count);
+}
+
+/* `slack` is how far off the pose may be, in this level's pixels, before and after. */
+static vins_align_verdict descend(aligner *a, int level, bool stereo, double *slack) {
+  bool finest = level == a->keyframe->finest;
+  double pixel = vins_lens_pixel_angle(&a->keyframe->camera.lens) * (1 << level);
+  for (int i = 0; i < MAX_ITERATIONS; i++) {
+    measure(a, level, finest && stereo ? 2 : 1, *slack);
+    if (a->count < LEAST_TILES) return VINS_ALIGN_NO_OVERLAP;
+    if (!solve(a, *slack, 4 * pixel)) return VINS_ALIGN_DIVERGED;
+    a->T_key_imu = pose_retract(a->T_key_imu, a->step);
+    double moved = step_angle(a) / pixel;
+    bool settled = finest ? moved < 0.06 && *slack < 0.2 : moved < 0.25;
+    *slack = vins_min(moved / 2, 1);
+    if (settled) return VINS_ALIGN_OK;
+  }
+  return VINS_ALIGN_DIVERGED;
+}
+
+static void describe_match(vins_alignment *result, const aligner *a) {
+  double residuals[VINS_LEVEL_MAX_TILES];
+  double mean[2] = {0}, spread[2] = {0};
+  int matching = 0;
+  for (int i = 0; i < a->count; i++) {
+    const equations *eq = a->tiles + i;
+    residuals[i] = eq->squared_residual;
+    if (eq->correlation < MATCHING) continue;
+    matching++;
+    for (int k = 0; k < 2; k++) mean[k] += eq->mean[k], spread[k] += eq->spread[k];
+  }
+  result->visible = (double)a->count / a->keyframe->first[a->keyframe->finest + 1];
+  if (!matching) return;
+  result->agreement = (double)matching / a->count;
+  result->gain = spread[1] / spread[0];
+  result->offset = (mean[1] - result->gain * mean[0]) / matching;
+  result->residual = sqrt(vins_median(residuals, a->count));
+}
+
+/* Noise, scaled by the residuals seen, plus what calibration leaves in every tile alike: an error
+ * of scale along the motion, and a little in each direction that grows with the motion. */
+static bool find_covariance(double covariance[36], const aligner *a) {
+  double information[36], unused[6], p[3];
+  accumulate(information, unused, a, true);
+  if (!vins_symmetric_inverse(covariance, information, VINS_POSE_DIM)) return false;
+  for (int i = 0; i < 36; i++) covariance[i] *= 3 * vins_max(a->scale, 0.3);
+  double distance = a->keyframe->view.distance, length = v3_norm(a->T_key_imu.p);
+  double turn = quat_angle(a->T_key_imu.q, quat_identity());
+  bool firm = true;
+  v3_store(p, a->T_key_imu.p);
+  for (int i = 0; i < 3; i++) {
+    firm &= covariance[7 * i] < vins_square(0.02 * distance) && covariance[7 * (i + 3)] < 4e-4;
+    for (int j = 0; j < 3; j++) covariance[6 * i + j] += vins_square(0.002) * p[i] * p[j];
+    covariance[7 * i] += vins_square(2e-4 + 5e-4 * (length + turn));
+    covariance[7 * (i + 3)] += vins_square(5e-5 + 4e-4 * (length / distance + turn));
+  }
+  return firm;
+}
+
+/* The finest level at which the guess is within a pixel. */
+static int first_level(const vins_keyframe *keyframe, double *slack, double sigma) {
+  int level = keyframe->finest;
+  *slack = sigma / vins_lens_pixel_angle(&keyframe->camera.lens) / (1 << level);
+  for (; *slack > 1 && level < keyframe->coarsest; level++) *slack /= 2;
+  *slack = vins_clamp(*slack, 0, 1);
+  return level;
+}
+
+static vins_align_verdict run(aligner *a, const vins_align_guess *guess, bool stereo) {
+  double slack;
+  for (int level = first_level(a->keyframe, &slack, guess->sigma); level > a->keyframe->finest;
+       level--) {
+    vins_pose before = a->T_key_imu;
+    if (descend(a, level, false, &slack) != VINS_ALIGN_OK) a->T_key_imu = before, slack = 0.5;
+    slack = vins_min(2 * slack + 0.1, 1);
+  }
+  return descend(a, a->keyframe->finest, stereo, &slack);
+}
+
+vins_align_verdict vins_align(vins_alignment *result, const vins_keyframe *keyframe,
+                              const vins_frame *frame, const vins_rig *rig,
+                              const vins_align_guess *guess, const vins_settings *settings) {
+  aligner a; /* not zeroed: its equations are large, and written before they are read */
+  a.keyframe = keyframe, a.T_key_imu = guess->T_key_imu, a.count = a.iterations = 0;
+  int cameras = 0;
+  for (int camera = 0; camera < 2; camera++) {
+    if (!vins_frame_levels(frame, camera)) continue;
+    a.cameras[cameras] = rig->camera + camera;
+    a.targets[cameras++] = vins_tile_target_of(frame, rig, camera, vins_cpu_chosen(settings));
+  }
+  vins_align_verdict verdict =
+      cameras ? run(&a, guess, guess->stereo && cameras == 2) : VINS_ALIGN_NO_OVERLAP;
+  *result = (vins_alignment){.link.T_from_to = a.T_key_imu, .gain = 1, .iterations = a.iterations};
+  describe_match(result, &a);
+  if (result->visible < LEAST_VISIBLE || a.count < 2 * LEAST_TILES) return VINS_ALIGN_NO_OVERLAP;
+  if (result->agreement < LEAST_AGREEMENT) return VINS_ALIGN_MISMATCH;
+  if (!find_covariance(result->link.covariance, &a)) return VINS_ALIGN_DEGENERATE;
+  return verdict;
+}
