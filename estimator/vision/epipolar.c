@@ -34,13 +34,15 @@ void vins_epipolar_set_rig(vins_epipolar *geometry, const vins_rig *rig) {
 
 /* `normal` is that of the epipolar plane. Toward the epipoles it shrinks, and the test fades. */
 static equation linearise(vins_vec3 *normal, const vins_epipolar *g, const vins_stereo_pair *pair) {
-  vins_vec3 a = pair->bearing[0], b = pair->bearing[1], n = v3_cross(v3_unit(g->baseline), a);
+  vins_vec3 a = pair->bearing[0], b = pair->bearing[1], along = v3_unit(g->baseline);
+  vins_vec3 n = v3_cross(along, a), parallax = v3_cross(a, b);
   double s = 1 / vins_max(v3_norm(n), 0.2);
   *normal = v3_scale(n, s);
   n = v3_scale(*normal, g->resolution);
   equation e = {.distance = v3_dot(n, b)};
   v3_store(e.terms, v3_cross(b, n));
-  v3_store(e.terms + 3, v3_scale(v3_cross(a, b), s * g->resolution));
+  parallax = v3_add_scaled(parallax, along, -v3_dot(parallax, along));
+  v3_store(e.terms + 3, v3_scale(parallax, s * g->resolution));
   e.terms[6] = v3_dot(n, g->axis) * v3_dot(b, g->axis);
   return e;
 }
