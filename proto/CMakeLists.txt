@@ -19,3 +19,6 @@ target_link_libraries(vinsd_proto PUBLIC vins PkgConfig::PROTOBUF_C)
 
 pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET spng libturbojpeg)
 target_link_libraries(vinsd_proto PRIVATE PkgConfig::CODECS)
+
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET GLOBAL jansson)
+target_link_libraries(vinsd_proto PUBLIC PkgConfig::JANSSON)

@@ -127,6 +127,7 @@ static vinsd_session_info next_session(const vinsd_map_file *map, const char *ro
       .id = map->sessions.count ? map->sessions.items[map->sessions.count - 1].id + 1 : 1,
       .number = latest ? latest->number + 1 : 1,
       .estimates = estimates,
+      .running = true,
       .opened_unix_ns = (int64_t)now.tv_sec * 1000000000 + now.tv_nsec,
   };
   snprintf(session.robot, sizeof session.robot, "%s", robot);
@@ -179,7 +180,10 @@ void vinsd_map_file_update_session(vinsd_map_file *map, uint32_t session_id,
 
   pthread_mutex_lock(&map->storage->lock);
   vinsd_session_info *session = vinsd_sessions_find(&map->sessions, session_id);
-  if (session && closed) session->closed = true;
+  if (session && closed) {
+    session->running = false;
+    session->closed = true;
+  }
   bool fits = closed ? has_spare_room(map) : map->unwritten_bytes < map->storage->queue_bytes;
   if (session && fits && !writes.incomplete) vinsd_map_enqueue(map, &writes);
   vinsd_map_drop(map, &writes);

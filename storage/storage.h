@@ -88,6 +88,7 @@ typedef struct {
   uint32_t id;        /* 1, 2, ... within its map, over all robots */
   uint32_t estimates; /* bit `1 << vinsd_stored_estimate` for each that runs */
   int64_t opened_unix_ns;
+  bool running;
   bool closed;                   /* false while it runs, and for ever after a crash */
   bool has_poses;                /* if so, they were stamped from: */
   int64_t first_t_ns, last_t_ns; /* (retention may have removed the earliest) */
