@@ -30,7 +30,10 @@ void vins_direct_reset(vins_direct *direct);
 /* Give it every sample, even where frames are skipped. One that is out of order is ignored. */
 void vins_direct_add_imu(vins_direct *direct, const vins_imu_sample *samples, size_t count);
 
-/* Estimates the state at the frame's stamp, which the samples should have reached. Refuses a frame
+/* How far past a frame's stamp the samples should reach before that frame is stepped. */
+int64_t vins_direct_lookahead_ns(const vins_direct *direct);
+
+/* Estimates the state at the frame's stamp. Refuses a frame
  * that is not later than the last. `odometry` is what the VIO made of this frame, or NULL without
  * a VIO; it lends its calibration and a start, and nothing else. `result` is filled on failure
  * too. */
