@@ -4,32 +4,14 @@
 #include "daemon/http/assets.h"
 #include "daemon/http/metrics.h"
 #include "daemon/http/parameters.h"
-#include "proto/codec.h"
+#include "daemon/http/queries.h"
 #include "proto/convert.h"
 #include "proto/json.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-enum { ARENA_BYTES = 64 << 20, JPEG_QUALITY = 80, DOUBLE_DIGITS = 17, FLOAT_DIGITS = 7 };
-
-/* The only requests that HTTP can make. None of them changes anything. */
-typedef struct {
-  const char *path, *field; /* of a Request */
-  int digits;
-} query;
-
-static const query QUERIES[] = {
-    {"/v1/status", "get_status", DOUBLE_DIGITS},
-    {"/v1/sessions", "list_sessions", DOUBLE_DIGITS},
-    {"/v1/maps", "list_maps", DOUBLE_DIGITS},
-    {"/v1/pose", "get_pose", DOUBLE_DIGITS},
-    {"/v1/trajectory", "get_trajectory", DOUBLE_DIGITS},
-    {"/v1/correction", "get_correction", DOUBLE_DIGITS},
-    {"/v1/calibration", "get_calibration", DOUBLE_DIGITS},
-    {"/v1/geometry", "get_map_geometry", FLOAT_DIGITS},
-    {"/v1/view", "get_view", FLOAT_DIGITS},
-};
+enum { ARENA_BYTES = 64 << 20 };
 
 /* ---- Responses ---- */
 
@@ -56,7 +38,7 @@ static vinsd_http_response refusal(unsigned status, pb_code code, const char *me
       json_pack("{ss ss}", "code", vinsd_enum_name(&vinsd__v1__code__descriptor, code).text,
                 "message", vinsd_put_text(&arena, message));
   vinsd_arena_clear(&arena);
-  return json(status, value, DOUBLE_DIGITS);
+  return json(status, value, 0);
 }
 
 static bool is_ok(const pb_reply *reply) {
@@ -107,28 +89,7 @@ static vinsd_http_response metrics(const vinsd_http_site *site, vinsd_arena *are
   return (vinsd_http_response){0};
 }
 
-/* A browser takes a JPEG as it is, at a tenth of the size. */
-static json_t *view_as_json(const pb_view *view) {
-  const pb_image *raw = view->image;
-  if (!raw || raw->format != PB_ENUM(IMAGE_FORMAT, MONO8)) return vinsd_json_of(&view->base);
-  size_t stride = raw->stride ? raw->stride : raw->width;
-  vins_image grey = {raw->data.data, (int)raw->width, (int)raw->height, (int)stride};
-  vinsd_encoded jpeg = {0};
-  pb_image image = *raw;
-  if (raw->data.len && raw->data.len >= stride * raw->height &&
-      vinsd_encode_jpeg(&jpeg, grey, JPEG_QUALITY, NULL) == VINS_OK) {
-    image.format = PB_ENUM(IMAGE_FORMAT, JPEG);
-    image.stride = 0;
-    image.data = (ProtobufCBinaryData){jpeg.size, jpeg.data};
-  }
-  pb_view copy = *view;
-  copy.image = &image;
-  json_t *value = vinsd_json_of(&copy.base);
-  free(jpeg.data);
-  return value;
-}
-
-static vinsd_http_response run_query(const vinsd_http_site *site, const query *route,
+static vinsd_http_response run_query(const vinsd_http_site *site, const vinsd_http_query *route,
                                      const vinsd_http_request *http, vinsd_arena *arena) {
   const ProtobufCFieldDescriptor *field = protobuf_c_message_descriptor_get_field_by_name(
       &vinsd__v1__request__descriptor, route->field);
@@ -147,17 +108,14 @@ static vinsd_http_response run_query(const vinsd_http_site *site, const query *r
   *(ProtobufCMessage **)((char *)&request + field->offset) = body;
   const pb_reply *reply = site->ask(site->context, &request, arena);
   if (!is_ok(reply)) return failure_of(reply);
-  bool is_view = reply->body_case == PB_CASE(REPLY__BODY, VIEW);
-  return json(200, is_view ? view_as_json(reply->view) : vinsd_json_of(vinsd_reply_body(reply)),
-              route->digits);
+  return json(200, route->render(vinsd_reply_body(reply)), route->digits);
 }
 
 static vinsd_http_response serve(const vinsd_http_site *site, const vinsd_http_request *request,
                                  vinsd_arena *arena) {
   if (strcmp(request->path, "/metrics") == 0) return metrics(site, arena);
-  for (size_t i = 0; i < sizeof QUERIES / sizeof *QUERIES; i++)
-    if (strcmp(request->path, QUERIES[i].path) == 0)
-      return run_query(site, &QUERIES[i], request, arena);
+  const vinsd_http_query *query = vinsd_http_find_query(request->path);
+  if (query) return run_query(site, query, request, arena);
   for (const vinsd_asset *asset = vinsd_assets; asset->path; asset++)
     if (strcmp(request->path, asset->path) == 0)
       return copy_of(200, asset->type, asset->bytes, asset->size);
