@@ -6,6 +6,7 @@
 #include "estimator/vision/kernels.h"
 
 #define VINS_PATCH_HALF ((VINS_PATCH_SIDE - 1) / 2.0)
+#define VINS_MAX_STRETCH 1.95
 
 typedef struct {
   double xx, xy, yx, yy; /* row by row */
@@ -54,18 +55,9 @@ static inline bool vins_affine_inside(const vins_affine *a, vins_image image, do
          a->centre.y <= image.height - 1 - y;
 }
 
-/* The kernels cut positions down to 1/128 pixel: adding half of that makes it a rounding. */
-static inline int32_t vins_fixed_position(double x) { return (int32_t)(x * VINS_WARP_ONE) + 256; }
-
-/* `a` must be finite, and near the image. */
-static inline void vins_affine_sample(vins_patch *patch, const vins_vision_kernels *kernels,
-                                      vins_image image, const vins_affine *a) {
-  vins_mat2 m = a->shape;
-  vins_vec2 first = v2_sub(a->centre, m2_apply(m, v2(VINS_PATCH_HALF, VINS_PATCH_HALF)));
-  vins_fixed_warp warp = {vins_fixed_position(first.x),    (int32_t)(m.xx * VINS_WARP_ONE),
-                          (int32_t)(m.xy * VINS_WARP_ONE), vins_fixed_position(first.y),
-                          (int32_t)(m.yx * VINS_WARP_ONE), (int32_t)(m.yy * VINS_WARP_ONE)};
-  kernels->warp(patch, image, &warp);
-}
+/* Bilinear samples; beyond the image its edges repeat. The centre must be on the image, and the
+ * shape must stretch nothing by more than VINS_MAX_STRETCH. */
+void vins_affine_sample(vins_patch *patch, const vins_vision_kernels *kernels, vins_image image,
+                        const vins_affine *place);
 
 #endif

@@ -4,6 +4,7 @@
 
 #include "estimator/vision/field.h"
 #include "estimator/vision/kernels.h"
+#include "estimator/vision/tracker.h"
 
 enum { VINS_CORNER_LEVEL = 1, VINS_MAX_CORNERS = 1536 };
 
@@ -14,14 +15,16 @@ typedef struct {
 } vins_corner;
 
 typedef struct {
-  uint8_t *scores;
+  uint8_t *scores, *peaks;
+  int taken_count;
+  float taken_x[VINS_TRACKER_MAX_TRACKS], taken_y[VINS_TRACKER_MAX_TRACKS];
   double spacing; /* between tracks that cover the image evenly, in pixels */
   int count;
   vins_corner corners[VINS_MAX_CORNERS];
 } vins_corners;
 
-/* Room for images whose level VINS_CORNER_LEVEL has up to `bytes`. */
-bool vins_corners_init(vins_corners *corners, size_t bytes);
+/* Room for images whose level VINS_CORNER_LEVEL has up to this size. */
+bool vins_corners_init(vins_corners *corners, int width, int height);
 void vins_corners_release(vins_corners *corners);
 
 /* `levels` is a pyramid, which should come to hold `wanted` tracks and has those at `taken`. */

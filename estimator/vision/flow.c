@@ -5,7 +5,6 @@ enum { GX, GY, PATCH, ONE, VIEW, SIDE = VINS_PATCH_SIDE, AREA = VINS_PATCH_AREA,
 #define SETTLED_PX 0.15 /* of the level */
 #define SEARCH_STEP_PX 2.0
 #define MIN_CORRELATION 0.6
-#define MAX_STRETCH 3.0
 
 static vins_vec2 to_level(vins_vec2 pixel, double scale) {
   return v2((pixel.x + 0.5) / scale - 0.5, (pixel.y + 0.5) / scale - 0.5);
@@ -49,8 +48,10 @@ bool vins_flow_patch_cut(vins_flow_patch *patch, const vins_flow *flow, int leve
   patch->kernels = flow->kernels;
   patch->image = flow->to[level];
   patch->scale = 1 << level;
-  if (!m2_stretches_within(flow->shape, MAX_STRETCH)) return false;
+  if (!m2_stretches_within(flow->shape, VINS_MAX_STRETCH)) return false;
   vins_affine source = {to_level(flow->pixel, patch->scale), m2_inverse(flow->shape)};
+  source.centre.x = vins_clamp(source.centre.x, 0, flow->from[level].width - 1);
+  source.centre.y = vins_clamp(source.centre.y, 0, flow->from[level].height - 1);
   vins_affine_sample(&patch->terms[PATCH], flow->kernels, flow->from[level], &source);
   fill_gradients(patch->terms[GX].at, patch->terms[GY].at, patch->terms[PATCH].at);
   for (int i = 0; i < AREA; i++) patch->terms[ONE].at[i] = 1;
@@ -59,14 +60,8 @@ bool vins_flow_patch_cut(vins_flow_patch *patch, const vins_flow *flow, int leve
 
 static bool look(vins_flow_patch *patch, vins_vec2 pixel) {
   vins_affine at = {to_level(pixel, patch->scale), m2_identity()};
-  if (vins_affine_inside(&at, patch->image, 1))
-    patch->kernels->shift(&patch->terms[VIEW], patch->image,
-                          vins_fixed_position(at.centre.x - VINS_PATCH_HALF),
-                          vins_fixed_position(at.centre.y - VINS_PATCH_HALF));
-  else if (on_image(patch->image, at.centre))
-    vins_affine_sample(&patch->terms[VIEW], patch->kernels, patch->image, &at);
-  else
-    return false;
+  if (!on_image(patch->image, at.centre)) return false;
+  vins_affine_sample(&patch->terms[VIEW], patch->kernels, patch->image, &at);
   return true;
 }
 

@@ -50,23 +50,24 @@ static void corner_scores(uint8_t *scores, vins_image image) {
                      VINS_FAST_RADIUS, image.width - VINS_FAST_RADIUS);
 }
 
-static int16_t sample(vins_image image, int32_t x, int32_t y) {
-  const uint8_t *p = image.data + (y >> 16) * image.stride + (x >> 16), *q = p + image.stride;
-  int right = x >> 9 & 127, down = y >> 9 & 127;
+/* (x, y) is in 1/128 pixel. Each row's share is rounded by itself, as 16-bit lanes must. */
+static int16_t sample(vins_image image, int x, int y) {
+  const uint8_t *p = image.data + (y >> 7) * image.stride + (x >> 7), *q = p + image.stride;
+  int right = x & 127, down = y & 127;
   int top = p[0] * (128 - right) + p[1] * right, bottom = q[0] * (128 - right) + q[1] * right;
-  return (int16_t)((top * (128 - down) + bottom * down + 1024) >> 11);
+  return (int16_t)(((top * (128 - down) + 1024) >> 11) + ((bottom * down + 1024) >> 11));
 }
 
 static void warp(vins_patch *patch, vins_image image, const vins_fixed_warp *w) {
-  int32_t x_end = (image.width - 1) * VINS_WARP_ONE - 1;
-  int32_t y_end = (image.height - 1) * VINS_WARP_ONE - 1;
-  for (int row = 0; row < VINS_PATCH_SIDE; row++)
-    for (int column = 0; column < VINS_PATCH_SIDE; column++) {
-      int32_t x = w->x + column * w->x_column + row * w->x_row;
-      int32_t y = w->y + column * w->y_column + row * w->y_row;
-      patch->at[row * VINS_PATCH_SIDE + column] =
-          sample(image, least(most(x, 0), x_end), least(most(y, 0), y_end));
-    }
+  int right[8], down[8];
+  for (int i = 0; i < 8; i++)
+    right[i] = vins_run_offset(w->x_column, i), down[i] = vins_run_offset(w->y_column, i);
+  for (int run = 0; run < VINS_PATCH_AREA / 8; run++) {
+    int row = run / 2, column = run % 2 * 8;
+    int x = (w->x + column * w->x_column + row * w->x_row + vins_run_corner(w->x_column)) >> 9;
+    int y = (w->y + column * w->y_column + row * w->y_row + vins_run_corner(w->y_column)) >> 9;
+    for (int i = 0; i < 8; i++) patch->at[8 * run + i] = sample(image, x + right[i], y + down[i]);
+  }
 }
 
 static void shift(vins_patch *patch, vins_image image, int32_t x, int32_t y) {

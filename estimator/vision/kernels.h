@@ -11,6 +11,7 @@ enum {
   VINS_PATCH_AREA = VINS_PATCH_SIDE * VINS_PATCH_SIDE,
   VINS_PATCH_GAIN = 8,     /* a sample is this many times the grey level */
   VINS_WARP_ONE = 1 << 16, /* one pixel, in a vins_fixed_warp */
+  VINS_WARP_MARGIN = 2,
   VINS_FAST_RADIUS = 3,
 };
 
@@ -19,7 +20,7 @@ typedef struct {
 } vins_patch;
 
 /* Sample (column, row) of a patch lies at x + column * x_column + row * x_row, and likewise in y.
- */
+ * No step may reach two pixels. */
 typedef struct {
   int32_t x, x_column, x_row;
   int32_t y, y_column, y_row;
@@ -33,10 +34,10 @@ typedef struct {
    * Pixels within VINS_FAST_RADIUS of an edge are not written. */
   void (*corner_scores)(uint8_t *scores, vins_image image);
 
-  /* Bilinear samples, placed to 1/128 pixel. Edges repeat. */
+  /* Bilinear samples, placed to 1/128 pixel. All must lie VINS_WARP_MARGIN inside the image. */
   void (*warp)(vins_patch *patch, vins_image image, const vins_fixed_warp *warp);
 
-  /* The same for an unturned patch at (x, y) that lies a whole pixel inside the image. */
+  /* The same for an unturned patch whose first sample is at (x, y). */
   void (*shift)(vins_patch *patch, vins_image image, int32_t x, int32_t y);
 
   /* The dot product of `patch` with each of `count` others. Each must fit in 32 bits. */
@@ -58,6 +59,16 @@ static inline void vins_halve_rows(const uint8_t *rows[4], vins_image image, int
     int row = 2 * y - 1 + i;
     rows[i] = image.data + (row < 0 ? 0 : row < image.height ? row : row - 1) * image.stride;
   }
+}
+
+/* A warp is done in runs of eight samples, each of which draws on at most 16 pixels of a few rows.
+ * In 1/128 pixel, a sample lies at its run's corner plus an offset that is never negative. */
+static inline int32_t vins_run_corner(int32_t step) { return step < 0 ? 7 * step : 0; }
+static inline int vins_run_offset(int32_t step, int i) {
+  return (i * step - vins_run_corner(step) + 256) >> 9;
+}
+static inline int vins_run_rows(int32_t y_step) {
+  return (vins_run_offset(y_step, y_step < 0 ? 0 : 7) + 126) / 128 + 2;
 }
 
 /* The offset of the i-th of the 16 pixels on FAST's circle. */

@@ -7,9 +7,8 @@
 static __m256i load(const void *from) { return _mm256_loadu_si256(from); }
 static void store(void *to, __m256i value) { _mm256_storeu_si256(to, value); }
 
-/* Weights for maddubs, and for madd. */
+/* Weights for maddubs. */
 static __m256i byte_pair(int a, int b) { return _mm256_set1_epi16((int16_t)(a | b << 8)); }
-static __m256i word_pair(int a, int b) { return _mm256_set1_epi32(a | b << 16); }
 
 /* The horizontal filter for 16 outputs, whose first is centred between at[0] and at[1]. */
 static __m256i filter_row(const uint8_t *at) {
@@ -79,70 +78,104 @@ static void corner_scores(uint8_t *scores, vins_image image) {
   }
 }
 
-/* Bytes are taken as signed, less 128, since only maddubs's unsigned side holds a weight of 128.
- * This puts the 128 back and rounds. */
-static __m256i finish(__m256i sum) {
-  return _mm256_srai_epi32(_mm256_add_epi32(sum, _mm256_set1_epi32((128 << 14) + 1024)), 11);
+static __m256i words(int value) { return _mm256_set1_epi16((int16_t)value); }
+
+static __m256i load_halves(const void *low, const void *high) {
+  return _mm256_loadu2_m128i(high, low);
 }
 
-static __m256i to_signed(__m256i bytes) { return _mm256_xor_si256(bytes, _mm256_set1_epi8(-128)); }
+/* Where the 32 runs of a patch begin: the pixel, and the fractions beyond it in both halves of a
+ * 32-bit word. */
+typedef struct {
+  int32_t index[32], right[32], down[32];
+} runs;
 
-static inline __m256i sample_8(vins_image image, __m256i x, __m256i y) {
-  __m256i whole = _mm256_blend_epi16(_mm256_srli_epi32(x, 16), y, 0xaa);
-  __m256i index = _mm256_madd_epi16(whole, word_pair(1, image.stride));
-  const void *above = image.data, *below = image.data + image.stride - 2;
-  __m256i quad = _mm256_blend_epi16(_mm256_i32gather_epi32(above, index, 1),
-                                    _mm256_i32gather_epi32(below, index, 1), 0xaa);
-  /* A fraction f becomes the weights (128 - f, f) as (127 ^ f) + 1. */
-  __m256i first = _mm256_setr_epi8(0, 0, 0, 0, 4, 4, 4, 4, 8, 8, 8, 8, 12, 12, 12, 12, 0, 0, 0, 0,
-                                   4, 4, 4, 4, 8, 8, 8, 8, 12, 12, 12, 12);
-  __m256i right = _mm256_shuffle_epi8(_mm256_srli_epi16(x, 9), first);
-  __m256i down = _mm256_srli_epi16(_mm256_blend_epi16(y, _mm256_slli_epi32(y, 16), 0xaa), 9);
-  right = _mm256_add_epi8(_mm256_xor_si256(right, byte_pair(127, 0)), byte_pair(1, 0));
-  down = _mm256_add_epi16(_mm256_xor_si256(down, word_pair(127, 0)), word_pair(1, 0));
-  return finish(_mm256_madd_epi16(_mm256_maddubs_epi16(right, to_signed(quad)), down));
+static __m256i run_corners(int32_t first, int32_t column_step, int32_t row_step) {
+  __m256i columns = _mm256_setr_epi32(0, 8, 0, 8, 0, 8, 0, 8);
+  __m256i rows = _mm256_setr_epi32(0, 0, 1, 1, 2, 2, 3, 3);
+  return _mm256_add_epi32(
+      _mm256_set1_epi32(first + vins_run_corner(column_step)),
+      _mm256_add_epi32(_mm256_mullo_epi32(columns, _mm256_set1_epi32(column_step)),
+                       _mm256_mullo_epi32(rows, _mm256_set1_epi32(row_step))));
 }
 
-static __m256i clamp(__m256i value, __m256i end) {
-  return _mm256_min_epi32(_mm256_max_epi32(value, _mm256_setzero_si256()), end);
+static __m256i fraction(__m256i position) {
+  return _mm256_srli_epi16(_mm256_blend_epi16(position, _mm256_slli_epi32(position, 16), 0xaa), 9);
 }
 
-static void warp(vins_patch *patch, vins_image image, const vins_fixed_warp *w) {
-  __m256i columns = _mm256_setr_epi32(0, 1, 2, 3, 8, 9, 10, 11); /* as packing wants them */
-  __m256i x = _mm256_mullo_epi32(columns, _mm256_set1_epi32(w->x_column));
-  __m256i y = _mm256_mullo_epi32(columns, _mm256_set1_epi32(w->y_column));
-  x = _mm256_add_epi32(x, _mm256_set1_epi32(w->x)),
-  y = _mm256_add_epi32(y, _mm256_set1_epi32(w->y));
-  __m256i x_four = _mm256_set1_epi32(4 * w->x_column), x_row = _mm256_set1_epi32(w->x_row);
-  __m256i y_four = _mm256_set1_epi32(4 * w->y_column), y_row = _mm256_set1_epi32(w->y_row);
-  __m256i x_end = _mm256_set1_epi32((image.width - 1) * VINS_WARP_ONE - 1);
-  __m256i y_end = _mm256_set1_epi32((image.height - 1) * VINS_WARP_ONE - 1);
-  for (int row = 0; row < VINS_PATCH_SIDE; row++) {
-    __m256i a = sample_8(image, clamp(x, x_end), clamp(y, y_end));
-    __m256i b = sample_8(image, clamp(_mm256_add_epi32(x, x_four), x_end),
-                         clamp(_mm256_add_epi32(y, y_four), y_end));
-    store(patch->at + row * VINS_PATCH_SIDE, _mm256_packs_epi32(a, b));
-    x = _mm256_add_epi32(x, x_row), y = _mm256_add_epi32(y, y_row);
+static void place_runs(runs *out, int stride, const vins_fixed_warp *w) {
+  __m256i x = run_corners(w->x, w->x_column, w->x_row),
+          y = run_corners(w->y, w->y_column, w->y_row);
+  for (int i = 0; i < 32; i += 8) {
+    __m256i whole = _mm256_blend_epi16(_mm256_srli_epi32(x, 16), y, 0xaa);
+    store(out->index + i, _mm256_madd_epi16(whole, _mm256_set1_epi32(1 | stride << 16)));
+    store(out->right + i, fraction(x));
+    store(out->down + i, fraction(y));
+    x = _mm256_add_epi32(x, _mm256_set1_epi32(4 * w->x_row));
+    y = _mm256_add_epi32(y, _mm256_set1_epi32(4 * w->y_row));
   }
 }
 
+static __m256i run_offsets(int32_t step) {
+  __m256i steps =
+      _mm256_mullo_epi32(_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7), _mm256_set1_epi32(step));
+  steps = _mm256_add_epi32(steps, _mm256_set1_epi32(256 - vins_run_corner(step)));
+  steps = _mm256_srai_epi32(steps, 9);
+  return _mm256_permute4x64_epi64(_mm256_packs_epi32(steps, steps), 0x88);
+}
+
+static __m256i spread(const int32_t pair[2]) {
+  return _mm256_blend_epi32(_mm256_set1_epi32(pair[0]), _mm256_set1_epi32(pair[1]), 0xf0);
+}
+
+/* Minus the weights 128 - f and f, since a signed byte holds -128 but not 128. */
+static __m256i negated_weights(__m256i f) {
+  return _mm256_sub_epi16(_mm256_xor_si256(f, words(128)), _mm256_slli_epi16(f, 8));
+}
+
+/* Each of the rows that two runs touch is interpolated along x, then weighted by a tent in y. */
+static inline __m256i sample_runs(const uint8_t *a, const uint8_t *b, int stride, int rows,
+                                  __m256i x, __m256i y) {
+  __m256i left = _mm256_mullo_epi16(_mm256_srli_epi16(x, 7), byte_pair(1, 1));
+  __m256i pairs = _mm256_add_epi16(left, byte_pair(0, 1));
+  __m256i weights = negated_weights(_mm256_and_si256(x, words(127)));
+  __m256i sum = _mm256_setzero_si256(), one = words(128 * 16);
+  y = _mm256_slli_epi16(y, 4);
+  for (int i = 0; i < rows; i++, a += stride, b += stride, y = _mm256_sub_epi16(y, one)) {
+    __m256i row = _mm256_maddubs_epi16(_mm256_shuffle_epi8(load_halves(a, b), pairs), weights);
+    __m256i tent = _mm256_sub_epi16(_mm256_min_epi16(_mm256_abs_epi16(y), one), one);
+    sum = _mm256_add_epi16(sum, _mm256_mulhrs_epi16(row, tent));
+  }
+  return sum;
+}
+
+static void warp(vins_patch *patch, vins_image image, const vins_fixed_warp *w) {
+  runs at;
+  place_runs(&at, image.stride, w);
+  __m256i right = run_offsets(w->x_column), down = run_offsets(w->y_column);
+  int rows = vins_run_rows(w->y_column);
+  for (int i = 0; i < 32; i += 2)
+    store(patch->at + 8 * i,
+          sample_runs(image.data + at.index[i], image.data + at.index[i + 1], image.stride, rows,
+                      _mm256_add_epi16(spread(at.right + i), right),
+                      _mm256_add_epi16(spread(at.down + i), down)));
+}
+
 static __m256i blend_row(const uint8_t *at, __m256i weights) {
-  __m256i halves = _mm256_loadu2_m128i((const void *)(at + 8), (const void *)at);
-  __m256i pairs = _mm256_setr_epi8(0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8, 0, 1, 1, 2, 2, 3,
-                                   3, 4, 4, 5, 5, 6, 6, 7, 7, 8);
-  return _mm256_maddubs_epi16(weights, to_signed(_mm256_shuffle_epi8(halves, pairs)));
+  __m128i pairs = _mm_setr_epi8(0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8);
+  return _mm256_maddubs_epi16(
+      _mm256_shuffle_epi8(load_halves(at, at + 8), _mm256_set_m128i(pairs, pairs)), weights);
 }
 
 static void shift(vins_patch *patch, vins_image image, int32_t x, int32_t y) {
   const uint8_t *at = image.data + (y >> 16) * image.stride + (x >> 16);
-  int right = x >> 9 & 127, down = y >> 9 & 127;
-  __m256i across = byte_pair(128 - right, right), along = word_pair(128 - down, down);
-  __m256i above = blend_row(at, across);
+  int down = y >> 9 & 127;
+  __m256i across = negated_weights(words(x >> 9 & 127)), above = blend_row(at, across);
   for (int row = 0; row < VINS_PATCH_SIDE; row++) {
     __m256i below = blend_row(at += image.stride, across);
-    __m256i a = finish(_mm256_madd_epi16(_mm256_unpacklo_epi16(above, below), along));
-    __m256i b = finish(_mm256_madd_epi16(_mm256_unpackhi_epi16(above, below), along));
-    store(patch->at + row * VINS_PATCH_SIDE, _mm256_packs_epi32(a, b));
+    store(patch->at + row * VINS_PATCH_SIDE,
+          _mm256_add_epi16(_mm256_mulhrs_epi16(above, words(16 * (down - 128))),
+                           _mm256_mulhrs_epi16(below, words(-16 * down))));
     above = below;
   }
 }

@@ -6,34 +6,32 @@
 
 #include <string.h>
 
-enum { N = VINS_TERMS, SIDE = VINS_PATCH_SIDE, MAX_STEPS = 8 };
+enum { N = VINS_TERMS, W = VINS_TERMS_PADDED, SIDE = VINS_PATCH_SIDE, MAX_STEPS = 8 };
 
-#define SETTLED_PX 0.08
+#define SETTLED_PX 0.15
 #define MAX_TRAVEL_PX 4.0
 #define MAX_GAIN 5.0
-#define MAX_RESIDUAL 0.8 /* of the contrast */
-#define MAX_STRETCH 2.5
+#define MAX_RESIDUAL 0.8    /* of the contrast */
+#define BLUR_STIFFNESS 10.0 /* only keeps a patch without curvature solvable */
 
 /* The weight that holds the shape at its prediction: (4 noise / sigma)^2, where the 4 undoes the
  * doubling of both gradients and coordinates in the terms. */
 static double stiffness(vins_shape_trust trust) {
-  return vins_square(4 * 3.0 / (trust == VINS_SHAPE_KNOWN ? 0.015 : 0.15));
+  return vins_square(4 * 3.0 / (trust == VINS_SHAPE_KNOWN ? 0.025 : 0.15));
 }
 
-/* `rows` are the row above, this one and the one below, each from one pixel to the left. */
-static void fill_row(vins_patch *restrict terms, int y, const int16_t (*restrict rows)[SIDE + 2]) {
-  const int16_t *a = rows[0], *b = rows[1], *c = rows[2];
+/* `a`, `b` and `c` are the row above, this one and the one below, from one pixel to the left. */
+static void fill_row(vins_patch *restrict terms, int y, const int16_t *restrict a,
+                     const int16_t *restrict b, const int16_t *restrict c) {
   int16_t v = (int16_t)(2 * y - (SIDE - 1));
   for (int x = 0; x < SIDE; x++) {
     int i = y * SIDE + x;
     int16_t u = (int16_t)(2 * x - (SIDE - 1));
-    int16_t gx =
-        (int16_t)((int16_t)(a[x + 2] - a[x] + 2 * (b[x + 2] - b[x]) + c[x + 2] - c[x] + 2) >> 2);
-    int16_t gy =
-        (int16_t)((int16_t)(c[x] - a[x] + 2 * (c[x + 1] - a[x + 1]) + c[x + 2] - a[x + 2] + 2) >>
-                  2);
-    terms[VINS_TERM_SHIFT].at[i] = gx;
-    terms[VINS_TERM_SHIFT + 1].at[i] = gy;
+    int16_t falling = (int16_t)(c[x + 2] - a[x]), rising = (int16_t)(a[x + 2] - c[x]);
+    int16_t gx = (int16_t)(falling + rising + 2 * (b[x + 2] - b[x]) + 2);
+    int16_t gy = (int16_t)(falling - rising + 2 * (c[x + 1] - a[x + 1]) + 2);
+    terms[VINS_TERM_SHIFT].at[i] = gx >>= 2; /* Sobel's, at twice the slope */
+    terms[VINS_TERM_SHIFT + 1].at[i] = gy >>= 2;
     terms[VINS_TERM_SHAPE].at[i] = (int16_t)(gx * u);
     terms[VINS_TERM_SHAPE + 1].at[i] = (int16_t)(gx * v);
     terms[VINS_TERM_SHAPE + 2].at[i] = (int16_t)(gy * u);
@@ -43,32 +41,51 @@ static void fill_row(vins_patch *restrict terms, int y, const int16_t (*restrict
     terms[VINS_TERM_BLUR + 1].at[i] = (int16_t)(a[x + 1] - 2 * b[x + 1] + c[x + 1]);
     terms[VINS_TERM_BLUR + 2].at[i] = (int16_t)(a[x] - a[x + 2] - c[x] + c[x + 2]);
     terms[VINS_TERM_LIGHT].at[i] = 1;
-    terms[VINS_TERM_LIGHT + 1].at[i] = u;
-    terms[VINS_TERM_LIGHT + 2].at[i] = v;
   }
 }
 
 static void fill_terms(vins_patch *terms, const uint8_t *corner, int stride) {
   int16_t pixels[SIDE + 2][SIDE + 2];
-  for (int y = 0; y < SIDE + 2; y++)
-    for (int x = 0; x < SIDE + 2; x++) pixels[y][x] = corner[(y - 1) * stride + x - 1];
-  for (int y = 0; y < SIDE; y++) fill_row(terms, y, (const int16_t(*)[SIDE + 2])(pixels + y));
+  for (int y = 0; y < SIDE + 2; y++) {
+    const uint8_t *row = corner + (y - 1) * stride;
+    for (int x = 0; x < SIDE; x++) pixels[y][x + 1] = row[x];
+    pixels[y][0] = row[-1], pixels[y][SIDE + 1] = row[SIDE];
+  }
+  for (int y = 0; y < SIDE; y++) fill_row(terms, y, pixels[y], pixels[y + 1], pixels[y + 2]);
 }
 
-static void normal_matrix(double *H, const vins_patch *terms, const vins_vision_kernels *kernels) {
+static void normal_matrix(double H[N][W], const vins_patch *terms,
+                          const vins_vision_kernels *kernels) {
   for (int i = 0; i < N; i++) {
     int32_t dots[N];
     kernels->dots(dots, &terms[i], terms, i + 1);
-    for (int j = 0; j <= i; j++) H[i * N + j] = H[j * N + i] = dots[j];
+    for (int j = 0; j <= i; j++) H[i][j] = H[j][i] = dots[j];
+    H[i][N] = 0;
   }
+  for (int i = VINS_TERM_BLUR; i < VINS_TERM_LIGHT; i++) H[i][i] += BLUR_STIFFNESS;
 }
 
-static bool invert(vins_template *template, const double *H, vins_shape_trust trust) {
-  double held[N * N];
-  memcpy(held, H, sizeof held);
-  for (int i = VINS_TERM_SHAPE; i < VINS_TERM_GAIN; i++) held[i * (N + 1)] += stiffness(trust);
-  for (int i = VINS_TERM_BLUR; i < VINS_TERM_LIGHT; i++) held[i * (N + 1)] += 10;
-  return vins_symmetric_inverse(template->inverse[trust], held, N);
+static inline void add_row(double *restrict to, const double *restrict row, double scale) {
+#pragma GCC unroll 12
+  for (int j = 0; j < W; j++) to[j] += scale * row[j];
+}
+
+/* Gauss-Jordan in place: with rows of a fixed length it is several times faster than Cholesky. */
+static bool invert(double A[N][W], vins_shape_trust trust) {
+  for (int i = VINS_TERM_SHAPE; i < VINS_TERM_GAIN; i++) A[i][i] += stiffness(trust);
+  for (int k = 0; k < N; k++) {
+    if (!(A[k][k] > 1e-3)) return false;
+    double pivot[W] = {0}, scale = 1 / A[k][k];
+    A[k][k] = 1;
+    add_row(pivot, A[k], scale);
+    for (int i = 0; i < N; i++) {
+      double factor = A[i][k];
+      add_row(A[i], pivot, -factor);
+      A[i][k] = -factor * scale;
+    }
+    memcpy(A[k], pivot, sizeof pivot);
+  }
+  return true;
 }
 
 bool vins_template_cut(vins_template *template, const vins_vision_kernels *kernels,
@@ -76,16 +93,17 @@ bool vins_template_cut(vins_template *template, const vins_vision_kernels *kerne
   vins_affine place = {v2(floor(pixel.x) + 0.5, floor(pixel.y) + 0.5), m2_identity()};
   if (!vins_affine_inside(&place, image, 1)) return false;
   int x = (int)(place.centre.x - VINS_PATCH_HALF), y = (int)(place.centre.y - VINS_PATCH_HALF);
-  double H[N * N];
+  double(*C)[W] = template->inverse[VINS_SHAPE_KNOWN];
   fill_terms(template->terms, image.data + y * image.stride + x, image.stride);
-  normal_matrix(H, template->terms, kernels);
-  if (!invert(template, H, VINS_SHAPE_KNOWN) || !invert(template, H, VINS_SHAPE_GUESSED))
-    return false;
-  const double *C = template->inverse[VINS_SHAPE_KNOWN];
-  double mean = H[VINS_TERM_GAIN * N + VINS_TERM_LIGHT] / VINS_PATCH_AREA;
+  normal_matrix(C, template->terms, kernels);
+  double mean = C[VINS_TERM_GAIN][VINS_TERM_LIGHT] / VINS_PATCH_AREA;
+  template->contrast = sqrt(C[VINS_TERM_GAIN][VINS_TERM_GAIN] / VINS_PATCH_AREA - mean * mean);
   template->point = v2_sub(pixel, place.centre);
-  template->contrast = sqrt(H[VINS_TERM_GAIN * (N + 1)] / VINS_PATCH_AREA - mean * mean);
-  template->looseness = 2 * sqrt(m2_stretches((vins_mat2){C[0], C[1], C[N], C[N + 1]}).y);
+  memcpy(template->inverse[VINS_SHAPE_GUESSED], C, sizeof *template->inverse);
+  if (!invert(C, VINS_SHAPE_KNOWN) ||
+      !invert(template->inverse[VINS_SHAPE_GUESSED], VINS_SHAPE_GUESSED))
+    return false;
+  template->looseness = 2 * sqrt(m2_stretches((vins_mat2){C[0][0], C[0][1], C[1][0], C[1][1]}).y);
   return template->contrast > 1;
 }
 
@@ -99,14 +117,14 @@ typedef struct {
 /* `drift` is the shape so far, relative to the predicted one. */
 static bool solve(step *out, const vins_template *template, const int32_t *dots, double energy,
                   vins_mat2 drift, vins_shape_trust trust) {
-  const double *inverse = template->inverse[trust];
-  double b[N], x[N], weight = stiffness(trust);
+  const double(*inverse)[W] = template->inverse[trust];
+  double b[N], x[W] = {0}, weight = stiffness(trust);
   for (int i = 0; i < N; i++) b[i] = dots[i];
-  double gain = vins_dot(inverse + VINS_TERM_GAIN * N, b, N);
+  double gain = vins_dot(inverse[VINS_TERM_GAIN], b, N);
   if (!(gain * MAX_GAIN > VINS_PATCH_GAIN && gain < MAX_GAIN * VINS_PATCH_GAIN)) return false;
   const double back[4] = {drift.xx - 1, drift.xy, drift.yx, drift.yy - 1};
   for (int i = 0; i < 4; i++) b[VINS_TERM_SHAPE + i] += weight * gain * back[i] / 4;
-  for (int i = 0; i < N; i++) x[i] = vins_dot(inverse + i * N, b, N);
+  for (int i = 0; i < N; i++) add_row(x, inverse[i], b[i]);
   const double *d = x + VINS_TERM_SHAPE, s = 1 / gain;
   energy += weight * vins_square(gain / 4) * vins_dot(back, back, 4) - vins_dot(x, b, N);
   *out = (step){v2(2 * s * x[0], 2 * s * x[1]),
@@ -129,7 +147,8 @@ bool vins_template_align(vins_template_fit *fit, const vins_template *template,
   vins_mat2 from_predicted = m2_inverse(fit->shape);
   vins_vec2 start = at.centre;
   for (int i = 0; i < MAX_STEPS; i++) {
-    if (!vins_affine_inside(&at, image, -0.5)) return false;
+    if (!vins_affine_inside(&at, image, -0.5) || !m2_stretches_within(at.shape, VINS_MAX_STRETCH))
+      return false;
     vins_patch view;
     int32_t dots[N], energy;
     step s;
@@ -143,8 +162,7 @@ bool vins_template_align(vins_template_fit *fit, const vins_template *template,
     if (step_size(&s) > SETTLED_PX * (i < MAX_STEPS / 2 ? 1 : 2)) continue;
     *fit = (vins_template_fit){v2_add(at.centre, m2_apply(at.shape, template->point)), at.shape,
                                s.residual};
-    return s.residual < MAX_RESIDUAL * template->contrast &&
-           m2_stretches_within(at.shape, MAX_STRETCH);
+    return s.residual < MAX_RESIDUAL * template->contrast;
   }
   return false;
 }

@@ -11,8 +11,9 @@ enum {
   VINS_TERM_SHAPE = 2,  /* 4 gradients times coordinates */
   VINS_TERM_GAIN = 6,   /* the patch itself */
   VINS_TERM_BLUR = 7,   /* 3 second derivatives */
-  VINS_TERM_LIGHT = 10, /* a constant and 2 ramps */
-  VINS_TERMS = 13,
+  VINS_TERM_LIGHT = 10, /* a constant */
+  VINS_TERMS = 11,
+  VINS_TERMS_PADDED = 12,
 };
 
 /* How far the shape may be from the one predicted. */
@@ -20,10 +21,10 @@ typedef enum { VINS_SHAPE_KNOWN, VINS_SHAPE_GUESSED } vins_shape_trust;
 
 typedef struct {
   vins_patch terms[VINS_TERMS];
-  double inverse[2][VINS_TERMS * VINS_TERMS]; /* of the normal matrix, by vins_shape_trust */
-  vins_vec2 point;                            /* the tracked point, from the patch's centre */
-  double contrast;                            /* RMS, in grey levels */
-  double looseness;                           /* pixels of error for one grey level of noise */
+  double inverse[2][VINS_TERMS][VINS_TERMS_PADDED]; /* of the normal matrix, by vins_shape_trust */
+  vins_vec2 point;                                  /* the tracked point, from the patch's centre */
+  double contrast;                                  /* RMS, in grey levels */
+  double looseness; /* pixels of error for one grey level of noise */
 } vins_template;
 
 typedef struct {

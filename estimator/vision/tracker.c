@@ -12,7 +12,7 @@ enum { MIN_TOP_SIDE = 40, FIELD_LEVEL = 3, ADOPT_RIG_EVERY = 8, DROPPED_FRAMES =
 
 #define REFILL_BELOW 0.92 /* of the tracks wanted */
 #define SECOND_CAMERA_BELOW 0.7
-#define RENEW_STRETCH 1.4
+#define RENEW_STRETCH 1.55
 #define MAX_LOOSENESS 0.08 /* pixels for a grey level */
 #define CROWDED_PX 8.0
 
@@ -30,12 +30,12 @@ static bool has_room(const vins_eye *eye, int level) {
 }
 
 static bool init(vins_tracker *tracker, const vins_rig *rig) {
-  size_t corner_bytes = 0;
+  int width = 0, height = 0;
   for (int camera = 0; camera < 2; camera++) {
     if (!init_eye(&tracker->eye[camera], &rig->camera[camera].lens)) return false;
     vins_image level = tracker->eye[camera].previous.level[VINS_CORNER_LEVEL];
-    size_t bytes = (size_t)level.stride * (size_t)level.height;
-    if (bytes > corner_bytes) corner_bytes = bytes;
+    width = level.width > width ? level.width : width;
+    height = level.height > height ? level.height : height;
   }
   int top = 1;
   while (has_room(&tracker->eye[0], top + 1) && has_room(&tracker->eye[1], top + 1)) top++;
@@ -44,7 +44,7 @@ static bool init(vins_tracker *tracker, const vins_rig *rig) {
       aligned_alloc(_Alignof(vins_template), (size_t)tracker->wanted * sizeof(vins_template));
   if (!tracker->templates) return false;
   for (int i = 0; i < tracker->wanted; i++) tracker->spare[i] = &tracker->templates[i];
-  return vins_corners_init(&tracker->corners, corner_bytes);
+  return vins_corners_init(&tracker->corners, width, height);
 }
 
 vins_tracker *vins_tracker_new(const vins_rig *rig, const vins_settings *settings) {
