@@ -123,7 +123,7 @@ static void calibrate(vins_direct *direct, const vins_odometry *hint) {
         vins_seconds(hint->rig.time_shift_ns - direct->given.time_shift_ns);
   }
   direct->track.timing = !hint && direct->settings.calibrate_time_offset;
-  direct->track.rig.imu = vins_imu_noise_spec(&direct->noise, direct->given.imu);
+  direct->track.rig.imu = vins_imu_noise_spec(&direct->noise, direct->given.imu, INFINITY);
 }
 
 /* The last pose, turned as little as will make `up`, in the IMU's frame, point up. */

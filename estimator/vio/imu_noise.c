@@ -4,9 +4,17 @@
 
 static const double MEMORY_S = 0.5;
 /* Vibration largely cancels within a frame's interval, so only a share of it counts. */
-static const double GYRO_SHARE = 0.5;
-static const double ACCEL_SHARE = 0.5;
-static const double WALK_SCALE = 1;
+static const double ROUGH_SHARE = 0.5;
+
+/* Errors of scale, alignment and temperature, as equivalent noise densities for a MEMS IMU. Against
+ * sharp tracks they are what limits accuracy. Against blunt ones they do not show, and allowing for
+ * them would only overstate the covariance. */
+static const double UNMODELLED_GYRO = 1.5e-3;
+static const double UNMODELLED_ACCEL = 0.02;
+static const double UNMODELLED_GYRO_WALK = 1e-4;
+static const double UNMODELLED_ACCEL_WALK = 0.01;
+static const double SHARP_PX = 0.25;
+static const double BLUNT_PX = 0.45;
 
 /* The third difference removes smooth motion, and multiplies white noise's variance by 20. */
 static double roughness(vins_vec3 a, vins_vec3 b, vins_vec3 c, vins_vec3 d) {
@@ -35,11 +43,18 @@ void vins_imu_noise_update(vins_imu_noise *noise, const vins_imu_history *histor
       gain * (roughness(s[0].accel, s[1].accel, s[2].accel, s[3].accel) - noise->accel_variance);
 }
 
-vins_imu_spec vins_imu_noise_spec(const vins_imu_noise *noise, vins_imu_spec given) {
-  given.gyro_noise =
-      vins_max(given.gyro_noise, GYRO_SHARE * sqrt(noise->gyro_variance * noise->period_s));
-  given.accel_noise =
-      vins_max(given.accel_noise, ACCEL_SHARE * sqrt(noise->accel_variance * noise->period_s));
-  given.gyro_walk *= WALK_SCALE;
+static double raised(double given, double rough, double unmodelled) {
+  return vins_max(given, vins_max(rough, unmodelled));
+}
+
+vins_imu_spec vins_imu_noise_spec(const vins_imu_noise *noise, vins_imu_spec given,
+                                  double track_noise_px) {
+  double shown = vins_clamp((BLUNT_PX - track_noise_px) / (BLUNT_PX - SHARP_PX), 0, 1);
+  double gyro = ROUGH_SHARE * sqrt(noise->gyro_variance * noise->period_s);
+  double accel = ROUGH_SHARE * sqrt(noise->accel_variance * noise->period_s);
+  given.gyro_noise = raised(given.gyro_noise, gyro, shown * UNMODELLED_GYRO);
+  given.accel_noise = raised(given.accel_noise, accel, shown * UNMODELLED_ACCEL);
+  given.gyro_walk = vins_max(given.gyro_walk, shown * UNMODELLED_GYRO_WALK);
+  given.accel_walk = vins_max(given.accel_walk, shown * UNMODELLED_ACCEL_WALK);
   return given;
 }

@@ -15,7 +15,9 @@ typedef struct {
 /* Learns from the history's newest sample. */
 void vins_imu_noise_update(vins_imu_noise *noise, const vins_imu_history *history);
 
-/* The given figures, raised where the samples are plainly noisier. */
-vins_imu_spec vins_imu_noise_spec(const vins_imu_noise *noise, vins_imu_spec given);
+/* The given figures, raised where the samples are plainly noisier, and where the tracks are sharp
+ * enough to expose errors that the figures leave out. */
+vins_imu_spec vins_imu_noise_spec(const vins_imu_noise *noise, vins_imu_spec given,
+                                  double track_noise_px);
 
 #endif

@@ -24,6 +24,15 @@ void vins_inertial_refresh(vins_window *window) {
   }
 }
 
+void vins_inertial_doubt(vins_window *window, double factor) {
+  vins_window_frame *frame = vins_window_newest(window);
+  vins_imu_spec spec = frame->preint.spec;
+  spec.gyro_noise *= factor;
+  spec.accel_noise *= factor;
+  vins_inertial_integrate(window, frame, &window->frames[frame->index - 1]->state, &spec,
+                          frame->state.t_ns);
+}
+
 double vins_inertial_add(const vins_window *window, int frame, vins_system *system) {
   const vins_window_frame *own = window->frames[frame];
   const vins_state *from = &window->frames[frame - 1]->state, *to = &own->state;

@@ -11,6 +11,9 @@ bool vins_inertial_integrate(const vins_window *window, vins_window_frame *frame
 /* Integrates again each factor whose first state has moved too far for a linear correction. */
 void vins_inertial_refresh(vins_window *window);
 
+/* Multiplies the white noise of the newest frame's factor. */
+void vins_inertial_doubt(vins_window *window, double factor);
+
 /* Adds one frame's factor to `system`, and returns its cost. */
 double vins_inertial_add(const vins_window *window, int frame, vins_system *system);
 

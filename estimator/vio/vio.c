@@ -4,15 +4,15 @@
 #include "estimator/vio/health.h"
 #include "estimator/vio/imu_noise.h"
 #include "estimator/vio/landmarks.h"
+#include "estimator/vio/refine.h"
 #include "estimator/vio/report.h"
 #include "estimator/vio/slide.h"
-#include "estimator/vio/solve.h"
 #include "estimator/vision/tracker.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-enum { HISTORY = 8192, STARTING_STEPS = 12, RUNNING_STEPS = 5 };
+enum { HISTORY = 8192 };
 
 static const vins_start_sigmas UNKNOWN_START = {.position = 1e-3,
                                                 .tilt = 0.5,
@@ -31,12 +31,6 @@ static const double START_SOONEST_S = 0.2;
 static const double START_LATEST_S = 0.45;
 static const double START_TILT_RAD = 0.015;
 static const double GRAVITY_REACH_NS = 150e6; /* of samples averaged for the first guess at it */
-
-/* Tracks' errors are correlated in time, so they are never trusted beyond this. */
-static const double LEAST_PIXEL_SIGMA = 0.3;
-static const double PIXEL_SIGMA_GAIN = 0.15;
-static const double OUTLIER_SIGMAS = 4;
-static const double OUTLIER_MEDIANS = 3;
 
 /* Within this of a state's time, the exposure is reached by the state's own rates. */
 static const double RETIME_S = 0.003;
@@ -136,7 +130,7 @@ bool vins_vio_next_warning(vins_vio *vio, vins_warning *warning) {
 }
 
 static vins_imu_spec imu_spec(const vins_vio *vio) {
-  return vins_imu_noise_spec(&vio->noise, vio->given.imu);
+  return vins_imu_noise_spec(&vio->noise, vio->given.imu, vio->window->track_noise);
 }
 
 static void diverge(vins_vio *vio, const char *symptom) {
@@ -239,27 +233,11 @@ static void try_to_start(vins_vio *vio) {
   }
   vins_window_start(vio->window, &vio->trusted, vio->stamp_ns, &state,
                     vio->has_start ? &GIVEN_START : &UNKNOWN_START);
-  vio->window->pixel_sigma = 1;
   vio->phase = vio->has_start ? RUNNING : STARTING;
   vio->has_start = false;
   vio->started_ns = vio->sighted_ns = vio->stamp_ns;
   vio->odometry.estimate.resets += vio->run_ended;
   vio->run_ended = false;
-}
-
-/* Solves the window, learns the pixel noise from what is left, and weeds by it. */
-static bool refine(vins_vio *vio) {
-  vins_window *window = vio->window;
-  vins_landmarks_observe(window, vio->tracks, vio->track_count);
-  if (!vins_window_solve(window, vio->phase == STARTING ? STARTING_STEPS : RUNNING_STEPS))
-    return false;
-  double noise_px = vins_landmarks_noise(window);
-  if (noise_px > 0)
-    window->pixel_sigma += (vio->phase == STARTING ? 0.5 : PIXEL_SIGMA_GAIN) *
-                           (vins_max(noise_px, LEAST_PIXEL_SIGMA) - window->pixel_sigma);
-  vins_landmarks_weed(window, vins_max(OUTLIER_SIGMAS * window->pixel_sigma,
-                                       OUTLIER_MEDIANS * vins_landmarks_newest_error(window)));
-  return true;
 }
 
 static void judge_start(vins_vio *vio, vins_support support) {
@@ -335,7 +313,9 @@ static void advise_tracker(vins_vio *vio) {
 static void step_window(vins_vio *vio) {
   vins_window *window = vio->window;
   char symptom[96] = "the window's equations have no solution";
-  if (!refine(vio) || !vins_health_is_sound(symptom, sizeof symptom, window)) {
+  vins_landmarks_observe(window, vio->tracks, vio->track_count);
+  if (!vins_window_refine(window, vio->phase == STARTING) ||
+      !vins_health_is_sound(symptom, sizeof symptom, window)) {
     diverge(vio, symptom);
     return;
   }

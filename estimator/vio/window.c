@@ -57,6 +57,8 @@ void vins_window_start(vins_window *window, const vins_calibration *calibration,
                        const vins_state *state, const vins_start_sigmas *sigmas) {
   window->frame_count = window->inertial_count = window->landmark_count = 0;
   window->calibration = *calibration;
+  window->pixel_sigma = 1;
+  window->track_noise = 0;
   window->centre = state->T_world_imu.p;
   vins_system_clear(&window->prior, VINS_CAL_DIM);
   push_frame(window, stamp_ns, state);

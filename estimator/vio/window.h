@@ -67,8 +67,9 @@ typedef struct {
   int landmark_count;
   vins_calibration calibration;
   vins_vec3 centre;
-  vins_system prior; /* always about the current estimate */
-  double pixel_sigma;
+  vins_system prior;     /* always about the current estimate */
+  double track_noise;    /* pixels, as the residuals show it */
+  double pixel_sigma;    /* as the sightings are weighted */
   double covariance[36]; /* of the newest pose, by the tangent of math/pose.h */
 
   vins_system system; /* scratch, as is the rest */
