@@ -4,6 +4,7 @@
 #ifndef VINSD_RECORDING_TABLE_H
 #define VINSD_RECORDING_TABLE_H
 
+#include "clients/recording/number.h"
 #include "clients/recording/text.h"
 
 typedef struct vinsd_table vinsd_table;
@@ -27,7 +28,7 @@ vins_status vinsd_table_numbers(const vinsd_table *table, int column, int count,
                                 vins_error *error);
 
 /* Reads the first cell times 10^exponent, exactly: 0 for nanoseconds, 9 for seconds. Refuses a
- * stamp that a spreadsheet has rounded to more than a millisecond, as in 1.40364E+18. */
+ * stamp that a spreadsheet has rounded into the one before it, as in 1.40364E+18. */
 vins_status vinsd_table_stamp(const vinsd_table *table, int exponent, int64_t *t_ns,
                               vins_error *error);
 
@@ -36,8 +37,5 @@ __attribute__((format(printf, 3, 4))) vins_status
 vinsd_table_fail(const vinsd_table *table, vins_error *error, const char *format, ...);
 
 const vinsd_text *vinsd_table_text(const vinsd_table *table);
-
-/* Decimal text times 10^exponent, to the nearest integer. False if it is no number or too large. */
-bool vinsd_parse_scaled(const char *text, int exponent, int64_t *value);
 
 #endif

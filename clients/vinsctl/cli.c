@@ -12,7 +12,14 @@ const cli_command *const cli_commands[] = {
     NULL};
 
 const cli_option cli_global_options[] = {
-    {"connect", "ENDPOINT", "The daemon: $VINSD_CONNECT, or else tcp://127.0.0.1:5570", 0},
+    {"connect", "ENDPOINT",
+     "The daemon, or a fleet's with commas between; by default $VINSCTL_CONNECT, or else "
+     "tcp://127.0.0.1:5570",
+     0},
+    {"key", "FILE", "This client's secret key; by default $VINSCTL_KEY", 0},
+    {"server-key", "FILE", "The daemon's public key; by default $VINSCTL_SERVER_KEY", 0},
+    {"timeout", "SECONDS",
+     "How long to wait for a silent daemon; by default 10, and 60 in mid-stream", 0},
     {"json", NULL, "Print results as JSON", 0},
     {"help", NULL, "Describe the command", 0},
     {"version", NULL, "Print the version", 0},
@@ -120,7 +127,7 @@ int cli_fail(const char *format, ...) {
 
 int cli_print_json(json_t *value) {
   if (!value) return cli_fail("cannot express the result as JSON");
-  json_dumpf(value, stdout, JSON_INDENT(2) | JSON_ENCODE_ANY);
+  json_dumpf(value, stdout, CLI_JSON_FLAGS | JSON_INDENT(2));
   json_decref(value);
   putchar('\n');
   return CLI_OK;

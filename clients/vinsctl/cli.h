@@ -63,6 +63,9 @@ bool cli_integer(const cli_args *args, const char *option, int64_t low, int64_t 
 __attribute__((format(printf, 2, 3))) int cli_usage(const cli_args *args, const char *format, ...);
 __attribute__((format(printf, 1, 2))) int cli_fail(const char *format, ...);
 
+/* Fifteen digits print a decimal as it was written. */
+#define CLI_JSON_FLAGS (JSON_ENCODE_ANY | JSON_REAL_PRECISION(15))
+
 /* Prints a value on standard output and releases it. Returns the exit status. */
 int cli_print_json(json_t *value);
 
