@@ -70,7 +70,7 @@ void vinsd_map_unhold(vinsd_map_file *map) {
 }
 
 static double lag_s(const vinsd_map_file *map) {
-  return map->unwritten_bytes ? vinsd_now_s() - map->oldest_s : 0;
+  return map->unwritten_bytes ? vinsd_writer_now_s() - map->oldest_s : 0;
 }
 
 static const char *cause_of(int failure) {

@@ -86,7 +86,7 @@ vins_status vinsd_map_connect(vinsd_map_file *map, bool create, vins_error *erro
   }
   pthread_mutex_lock(&storage->lock);
   map->exists = map->is_open = true;
-  map->used_s = vinsd_now_s();
+  map->used_s = vinsd_writer_now_s();
   if (!was_open) {
     map->failure = failure;
     pthread_cond_signal(&storage->work);
@@ -139,7 +139,7 @@ void vinsd_map_file_release(vinsd_map_file *map) {
     vinsd_writes_clear(&map->unmarked);
     pthread_cond_signal(&storage->work);
   }
-  map->used_s = vinsd_now_s();
+  map->used_s = vinsd_writer_now_s();
   vinsd_map_unhold_locked(map);
   pthread_mutex_unlock(&storage->lock);
 }

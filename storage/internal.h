@@ -92,7 +92,7 @@ void vinsd_map_count(vinsd_map_file *map, vinsd_db *db, bool graph_too);
 
 /* ---- writer.c ---- */
 
-double vinsd_now_s(void);
+double vinsd_writer_now_s(void);
 bool vinsd_writer_start(vinsd_storage *storage);
 void vinsd_writer_stop(vinsd_storage *storage);
 

@@ -9,7 +9,7 @@ static const double RETRY_S = 2, IDLE_S = 3, EXPIRE_S = 10;
 /* Only a reader in another program can make the log this long. Writes wait until it is done. */
 static const uint64_t LOG_LIMIT_BYTES = UINT64_C(512) << 20;
 
-double vinsd_now_s(void) {
+double vinsd_writer_now_s(void) {
   struct timespec now;
   clock_gettime(CLOCK_MONOTONIC, &now);
   return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
@@ -24,7 +24,7 @@ static bool is_urgent(const vinsd_map_file *map) {
 void vinsd_map_enqueue(vinsd_map_file *map, vinsd_writes *writes) {
   if (!writes->first) return;
   bool was_empty = !map->unwritten_bytes, was_urgent = is_urgent(map);
-  if (!map->queued.first) map->queued_since_s = vinsd_now_s();
+  if (!map->queued.first) map->queued_since_s = vinsd_writer_now_s();
   if (was_empty) map->oldest_s = map->queued_since_s;
   map->unwritten_bytes += writes->bytes;
   vinsd_writes_move(&map->queued, writes);
@@ -53,7 +53,7 @@ static void abandon(vinsd_map_file *map, int code) {
   }
   pthread_mutex_lock(&map->storage->lock);
   map->failure = code;
-  map->retry_s = vinsd_now_s() + RETRY_S;
+  map->retry_s = vinsd_writer_now_s() + RETRY_S;
   pthread_cond_broadcast(&map->storage->room);
   pthread_mutex_unlock(&map->storage->lock);
 }
@@ -106,10 +106,10 @@ static int check_file(vinsd_map_file *map) {
 
 static int expire(vinsd_map_file *map, bool now) {
   double history_s = map->storage->pose_history_s;
-  if (history_s <= 0 || (!now && vinsd_now_s() < map->expire_s)) return SQLITE_OK;
+  if (history_s <= 0 || (!now && vinsd_writer_now_s() < map->expire_s)) return SQLITE_OK;
   bool more = false;
   int code = vinsd_poses_expire(&map->db, history_s, &more);
-  map->expire_s = more ? 0 : vinsd_now_s() + EXPIRE_S;
+  map->expire_s = more ? 0 : vinsd_writer_now_s() + EXPIRE_S;
   return code;
 }
 
@@ -172,7 +172,7 @@ static void serve(vinsd_map_file *map) {
   if (map->db.handle) {
     int code = vinsd_map_commit(map, false);
     pthread_mutex_lock(&map->storage->lock);
-    bool idle = map->holds == 1 && vinsd_now_s() >= map->used_s + IDLE_S;
+    bool idle = map->holds == 1 && vinsd_writer_now_s() >= map->used_s + IDLE_S;
     bool settled = code == SQLITE_OK && !map->unwritten_bytes;
     pthread_mutex_unlock(&map->storage->lock);
     if (idle && (settled || map->damaged)) vinsd_map_disconnect(map);
@@ -192,7 +192,7 @@ static void *write_maps(void *context) {
     vinsd_map_file *first = storage->maps;
     for (vinsd_map_file *map = storage->maps; map; map = map->next)
       if (due_s(map) < due_s(first)) first = map;
-    double now_s = vinsd_now_s();
+    double now_s = vinsd_writer_now_s();
     if (!first || due_s(first) > now_s) {
       wait_until(storage, fmin(first ? due_s(first) : INFINITY, now_s + IDLE_S));
       continue;
