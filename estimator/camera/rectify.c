@@ -6,12 +6,6 @@
 #define WIDEST_COLUMN (70 * VINS_DEGREE)
 #define WIDEST_ROW (95 * VINS_DEGREE)
 
-double vins_lens_pixel_angle(const vins_lens *lens) {
-  vins_vec2 pixel;
-  vins_project_jac jac;
-  return vins_lens_project(&pixel, &jac, lens, v3(0, 0, 1)) ? 1 / jac.u.x : 1 / lens->fx;
-}
-
 static vins_vec2 angles_of(vins_vec3 d) {
   return v2(atan2(d.x, sqrt(d.y * d.y + d.z * d.z)), atan2(d.y, d.z));
 }
@@ -52,7 +46,7 @@ bool vins_rectification_plan(vins_rectification *plan, const vins_rig *rig, int 
   find_extent(&low, &high, plan->R_rect_cam[0], lens);
   vins_vec2 span = v2_sub(high, low);
   if (!(span.x > 0 && span.y > 0)) return false;
-  plan->step = vins_max(sqrt(span.x * span.y / pixels), vins_lens_pixel_angle(lens));
+  plan->step = vins_max(sqrt(span.x * span.y / pixels), 1 / vins_lens_resolution(lens));
   if (!(vins_min(span.x, span.y) >= 8 * plan->step)) return false;
   plan->width = (int)(span.x / plan->step) + 1 + margin;
   plan->height = (int)(span.y / plan->step) + 1;

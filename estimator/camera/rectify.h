@@ -48,7 +48,4 @@ static inline vins_vec2 vins_pixel_at_level(vins_vec2 pixel, int levels) {
   return v2((pixel.x + 0.5) * scale - 0.5, (pixel.y + 0.5) * scale - 0.5);
 }
 
-/* The angle that one pixel spans at the middle of the image. */
-double vins_lens_pixel_angle(const vins_lens *lens);
-
 #endif

@@ -4,7 +4,7 @@
  * times over. */
 #include "estimator/direct/align.h"
 
-#include "estimator/camera/rectify.h"
+#include "estimator/camera/lens.h"
 #include "estimator/direct/keyframe_data.h"
 #include "estimator/math/dense.h"
 #include "estimator/math/loss.h"
@@ -184,7 +184,7 @@ static double step_angle(const aligner *a) {
 /* `slack` is how far off the pose may be, in this level's pixels, before and after. */
 static vins_align_verdict descend(aligner *a, int level, bool stereo, double *slack) {
   bool finest = level == a->keyframe->finest;
-  double pixel = vins_lens_pixel_angle(&a->keyframe->camera.lens) * (1 << level);
+  double pixel = (1 << level) / vins_lens_resolution(&a->keyframe->camera.lens);
   for (int i = 0; i < MAX_ITERATIONS; i++) {
     measure(a, level, finest && stereo ? 2 : 1, *slack);
     if (a->count < LEAST_TILES) return VINS_ALIGN_NO_OVERLAP;
@@ -240,7 +240,7 @@ static bool find_covariance(double covariance[36], const aligner *a) {
 /* The finest level at which the guess is within a pixel. */
 static int first_level(const vins_keyframe *keyframe, double *slack, double sigma) {
   int level = keyframe->finest;
-  *slack = sigma / vins_lens_pixel_angle(&keyframe->camera.lens) / (1 << level);
+  *slack = sigma * vins_lens_resolution(&keyframe->camera.lens) / (1 << level);
   for (; *slack > 1 && level < keyframe->coarsest; level++) *slack /= 2;
   *slack = vins_clamp(*slack, 0, 1);
   return level;

@@ -1,6 +1,6 @@
 #include "estimator/direct/keyframe_data.h"
 
-#include "estimator/camera/rectify.h"
+#include "estimator/camera/lens.h"
 #include "estimator/math/median.h"
 #include "estimator/math/pose.h"
 
@@ -76,7 +76,7 @@ double vins_view_overlap(const vins_view *view, const vins_camera *camera, vins_
     return 0;
   vins_pose T_key_cam = pose_mul(T_key_imu, camera->T_imu_cam);
   vins_mat3 R_key_cam = quat_to_matrix(T_key_cam.q);
-  double half_field = vins_lens_pixel_angle(&camera->lens) * camera->lens.width / 2;
+  double half_field = camera->lens.width / (2 * vins_lens_resolution(&camera->lens));
   if (v3_dot(m3_column(R_key_cam, 2), view->axis) < (half_field < 1.05 ? 0 : -0.5)) return 0;
   double sum = 0;
   for (int i = 0; i < view->count; i++) {

@@ -40,14 +40,14 @@ static double rig_change(const vins_rig *a, const vins_rig *b) {
     const vins_lens *p = &a->camera[camera].lens, *q = &b->camera[camera].lens;
     double pixels = fabs(p->cx - q->cx) + fabs(p->cy - q->cy) + fabs(p->fx - q->fx) / 2 +
                     fabs(p->fy - q->fy) / 2;
-    change += pixels * vins_lens_pixel_angle(p) / 2 + fabs(p->k[0] - q->k[0]) / 8;
+    change += pixels / (2 * vins_lens_resolution(p)) + fabs(p->k[0] - q->k[0]) / 8;
   }
   return change;
 }
 
 /* The coarsest level that is still about as fine as the rectified image. */
 static int source_level(const vins_lens *lens, double step, int levels) {
-  return (int)vins_clamp(floor(log2(step / vins_lens_pixel_angle(lens)) + 0.3), 0, levels - 1);
+  return (int)vins_clamp(floor(log2(step * vins_lens_resolution(lens)) + 0.3), 0, levels - 1);
 }
 
 static bool make_tables(vins_depth *depth, const vins_rig *rig, const vins_frame *frame) {
