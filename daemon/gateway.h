@@ -4,7 +4,14 @@
 
 #include "proto/wire.h"
 
-typedef struct vinsd_gateway vinsd_gateway;
+#include <stdatomic.h>
+
+#define VINSD_GATEWAY_ENDPOINT "inproc://gateway"
+
+typedef struct vinsd_gateway {
+  void *context;      /* ZeroMQ's */
+  atomic_bool closed; /* the loop has stopped, and will answer no more */
+} vinsd_gateway;
 
 /* Waits for the reply, which lives in `arena`. Returns NULL if the daemon does not answer within
  * a few seconds. Any thread but the loop's may call it, and several may at once. */
