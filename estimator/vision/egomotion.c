@@ -1,8 +1,8 @@
 #include "estimator/vision/egomotion.h"
 
 #include "estimator/math/dense.h"
+#include "estimator/math/median.h"
 #include "estimator/math/pose.h"
-#include "estimator/vision/median.h"
 
 enum { SAMPLE = 3, MIN_INLIERS = 6, MAX_TRIALS = 48 };
 
@@ -147,6 +147,7 @@ static double report(vins_egomotion_pair *pairs, const problem *p, const motion 
     pairs[k].error = residual(NULL, &pairs[k], m);
     if (v2_norm(pairs[k].error) < p->tolerance) sizes[count++] = v2_norm(pairs[k].error);
   }
+  if (count == 0) return p->tolerance;
   return vins_clamp(MEDIANS_IN_TOLERANCE * vins_median(sizes, count), MIN_TOLERANCE_PX,
                     MAX_TOLERANCE_PX);
 }

@@ -2,8 +2,8 @@
 
 #include "estimator/camera/lens.h"
 #include "estimator/math/dense.h"
+#include "estimator/math/median.h"
 #include "estimator/math/pose.h"
-#include "estimator/vision/median.h"
 
 #include <string.h>
 
@@ -111,13 +111,14 @@ static void adapt_tolerance(vins_epipolar *g, const equation *equations, int cou
     double size = fabs(miss(&equations[k], g->correction));
     if (size < MAX_TOLERANCE_PX) sizes[near++] = size;
   }
+  if (near == 0) return;
   g->tolerance = vins_clamp(MEDIANS_IN_TOLERANCE * vins_median(sizes, near), MIN_TOLERANCE_PX,
                             MAX_TOLERANCE_PX);
 }
 
 /* Rays that diverge are a false match, unless many do: then the calibration is at fault, and the
  * matches are the evidence of it. */
-static void reject_diverging(const vins_epipolar *g, vins_stereo_pair *pairs, int count) {
+static void reject_diverging(vins_epipolar *g, vins_stereo_pair *pairs, int count) {
   double limit = -DIVERGENCE_PX / (g->resolution * v3_norm(g->baseline));
   bool diverges[VINS_EPIPOLAR_MAX_PAIRS];
   int diverging = 0;
@@ -125,6 +126,7 @@ static void reject_diverging(const vins_epipolar *g, vins_stereo_pair *pairs, in
     diverges[k] = pairs[k].inlier && vins_epipolar_inverse_distance(g, &pairs[k], 0) < limit;
     diverging += diverges[k];
   }
+  g->reversed = diverging >= MIN_PAIRS && 2 * diverging > count;
   for (int k = 0; k < count && 8 * diverging < count; k++) pairs[k].inlier &= !diverges[k];
 }
 

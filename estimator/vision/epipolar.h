@@ -24,6 +24,7 @@ typedef struct {
   double correction[VINS_EPIPOLAR_TERMS];
   double tolerance; /* pixels */
   int inliers;      /* at the last fit */
+  bool reversed;    /* most rays diverged at the last fit, as with swapped cameras */
   vins_random random;
 } vins_epipolar;
 

@@ -1,9 +1,9 @@
 /* Tracking in time. A few scouts test the hint first, and find a better motion if it is poor. Under
  * a good motion most features land within reach of their templates, and need no pyramid. */
+#include "estimator/math/median.h"
 #include "estimator/math/pose.h"
 #include "estimator/vision/feature.h"
 #include "estimator/vision/flow.h"
-#include "estimator/vision/median.h"
 
 enum { SCOUTS = 24, USUAL_LEVEL = 2, VETERAN_AGE = 5, PAUSE_FRAMES = 8, FIXED_FRAMES = 200 };
 
@@ -183,6 +183,7 @@ static void reject_outliers(vins_tracker *tracker) {
     } else
       drifts[count++] = v2_norm(f->drift);
   }
+  if (count == 0) return;
   double limit = vins_max(1.2 * tolerance, 5 * vins_median(drifts, count));
   for (vins_feature *f = tracker->features; f < end; f++)
     if (vins_feature_seen(f) && v2_norm(f->drift) > limit) {

@@ -1,8 +1,8 @@
 /* Tracking between the cameras, in either direction. A feature is matched once; from then on each
  * camera follows it in time, against the same template. */
+#include "estimator/math/median.h"
 #include "estimator/vision/feature.h"
 #include "estimator/vision/flow.h"
-#include "estimator/vision/median.h"
 
 enum {
   RETRY_EVERY = 6,
@@ -67,7 +67,8 @@ static void keep_best_two(peak best[2], peak found) {
 
 /* The two highest peaks of correlation along the epipolar curve. */
 static void scan(peak best[2], const search *s, vins_flow_patch *patch) {
-  vins_vec3 first = corrected_ray(s, MIN_PARALLAX), last = corrected_ray(s, MAX_PARALLAX);
+  double least = s->tracker->epipolar.reversed ? -MAX_PARALLAX : MIN_PARALLAX;
+  vins_vec3 first = corrected_ray(s, least), last = corrected_ray(s, MAX_PARALLAX);
   double length = v3_distance(first, last) * s->tracker->epipolar.resolution;
   int steps = (int)vins_clamp(length / SCAN_STEP_PX, 2, MAX_SCAN_STEPS);
   peak before = {.score = -1};
@@ -166,7 +167,7 @@ static void take_distances(vins_tracker *tracker) {
     }
     if (f->age > 0 || vins_feature_stereo(f)) known[count++] = f->inverse_distance;
   }
-  double usual = vins_median(known, count);
+  double usual = count ? vins_median(known, count) : 0;
   for (vins_feature *f = tracker->features; f < end; f++)
     if (f->age == 0 && !vins_feature_stereo(f))
       f->inverse_distance = usual, f->inverse_distance_sigma = 1 + usual;

@@ -1,9 +1,9 @@
 #include "estimator/vision/tracker.h"
 
 #include "estimator/core/error.h"
+#include "estimator/math/median.h"
 #include "estimator/math/pose.h"
 #include "estimator/vision/feature.h"
-#include "estimator/vision/median.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -143,6 +143,7 @@ static void end_mismatched(vins_tracker *tracker, int camera) {
     residuals[count] = f->now[camera].fit.residual;
     shares[count++] = f->now[camera].fit.residual / f->template->contrast;
   }
+  if (count == 0) return;
   double residual = 2.0 * vins_median(residuals, count) + 0.5,
          share = 1.5 * vins_median(shares, count) + 0.03;
   for (vins_feature *f = tracker->features; f < end; f++)
