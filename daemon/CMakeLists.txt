@@ -10,6 +10,6 @@ target_compile_definitions(vinsd_daemon PUBLIC _GNU_SOURCE)
 target_link_libraries(vinsd_daemon PUBLIC vinsd_proto vinsd_storage PkgConfig::LIBUV PkgConfig::ZMQ
                                           PkgConfig::DAEMON_JANSSON)
 
-add_executable(vinsd EXCLUDE_FROM_ALL main.c)
+add_executable(vinsd main.c)
 target_link_libraries(vinsd PRIVATE vinsd_daemon)
 include(http/http.cmake)
