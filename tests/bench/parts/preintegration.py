@@ -1,0 +1,91 @@
+"""Preintegration model against IMU rate."""
+
+import itertools
+from statistics import mean
+
+MODELS = ("cpi1", "cpi2", "discrete")
+TIMINGS = {"after": "held forward, as in the paper", "auto": "the default"}
+GAZEBO_RUNS = {100: 6, 200: 3, 400: 2}
+# Metres and degrees by model: Eckenhoff, Geneva and Huang, IJRR 2019, the table of IMU frequencies.
+PAPER = {
+    100: ((0.096, 0.327), (0.093, 0.300), (0.107, 0.328)),
+    200: ((0.051, 0.204), (0.049, 0.179), (0.058, 0.207)),
+    400: ((0.033, 0.107), (0.033, 0.101), (0.035, 0.109)),
+    800: ((0.030, 0.085), (0.030, 0.085), (0.031, 0.086)),
+}
+
+
+def means(rows):
+    return [mean(column) for column in zip(*rows, strict=True)]
+
+
+def cell(errors):
+    return f"{errors[0]:.4f} m, {errors[1]:.3f}°"
+
+
+def paper_row(rate):
+    return [f"{rate} Hz", "the paper's figures", *(f"{m:.3f} m, {d:.3f}°" for m, d in PAPER[rate])]
+
+
+def measure(bench, function, rates):
+    cases = list(itertools.product(rates, TIMINGS, MODELS))
+    return dict(zip(cases, bench.each(lambda case: function(*case), cases), strict=True))
+
+
+def rows_of(results, rate, show):
+    return [
+        [f"{rate} Hz", words, *(show(results[rate, timing, model]) for model in MODELS)]
+        for timing, words in TIMINGS.items()
+    ]
+
+
+def gazebo(bench):
+    runs = {100: 1} if bench.quick else GAZEBO_RUNS
+    folders = {
+        rate: [bench.shared(f"gazebo{rate}-{i}") for i in range(runs[rate])] for rate in runs
+    }
+    if not folders[100][0]:
+        print("The paper's own runs are skipped: ../shared is not here.\n")
+        return
+
+    def errors(rate, timing, model):
+        options = ("--init", "truth", "--estimates", "vio", "--imu-model", model)
+        scores = [
+            bench.run(folder, *options, "--set", f"rig.imu.timing={timing}")[1]["vio"]["ate"][
+                "none"
+            ]
+            for folder in folders[rate]
+        ]
+        return means((score["rmse_m"], score["rmse_deg"]) for score in scores)
+
+    results = measure(bench, errors, runs)
+    rows = [row for rate in runs for row in (paper_row(rate), *rows_of(results, rate, cell))]
+    counts = ", ".join(f"{count} at {rate} Hz" for rate, count in runs.items())
+    caption = f"Mean unaligned RMSE on the paper's own Gazebo runs ({counts})."
+    bench.table(caption, ["IMU", "Sample timing", *MODELS], rows)
+
+
+def simulated(bench):
+    seeds, seconds, rates = (2, 3, (100, 400)) if bench.quick else (50, 15, tuple(PAPER))
+    program = bench.program("monte_carlo")
+
+    def errors(rate, timing, model):
+        lines = bench.output(program, 1, seeds, seconds, rate, model, timing).splitlines()
+        return means(map(float, line.split()) for line in lines)
+
+    results = measure(bench, errors, rates)
+    where = f"over {seeds} seeds of the simulator's flight, {seconds} s each"
+    for caption, show in (
+        (f"Mean unaligned RMSE {where}.", cell),
+        (
+            "Mean NEES of position and of orientation in those runs.",
+            "{0[2]:.2f}, {0[3]:.2f}".format,
+        ),
+    ):
+        rows = [row for rate in rates for row in rows_of(results, rate, show)]
+        bench.table(caption, ["IMU", "Sample timing", *MODELS], rows)
+
+
+def run(bench):
+    gazebo(bench)
+    simulated(bench)
