@@ -94,8 +94,10 @@ async function refreshMap() {
   const revision = asked.session && revisionOf(asked.session.map);
   if (revision === asked.mapRevision) return;
   const geometry = await get("geometry", { map: asked.session.map, max_points: MOST_POINTS });
+  const rig = await get("calibration", { robot: asked.session.robot });
   if (!geometry || asked !== watched) return;
   watched.mapRevision = revision;
+  scene.T_imu_cam = poseOf(rig?.cameras[0].T_imu_cam);
   scene.setMap(geometry);
 }
 

@@ -1,7 +1,7 @@
 /** @file The 3D view: what is in it, and how each thing looks. It is drawn only when it changes. */
 
 import { bytesOf } from "./api.js";
-import { apply, boxOf, groups } from "./geometry.js";
+import { apply, boxOf, groups, IDENTITY } from "./geometry.js";
 import { Orbit } from "./orbit.js";
 import { Painter } from "./painter.js";
 
@@ -35,6 +35,8 @@ export class Scene {
   /** @type {Set<string>} */
   hidden = new Set();
   following = false;
+  /** Where a keyframe's camera is, seen from the IMU whose pose the map gives. */
+  T_imu_cam = IDENTITY;
   /** @type {Record<string, number[][]>} */
   #paths = {};
   /** @type {{name: string, pose: number[], selected: boolean}[]} */
@@ -135,7 +137,7 @@ export class Scene {
     if (!this.hidden.has("points") && points.length) this.painter.points(points, colours);
     if (!this.hidden.has("keyframes")) {
       const size = 0.007 * this.orbit.distance;
-      const outline = FRUSTUM.map((corner) => corner.map((value) => size * value));
+      const outline = FRUSTUM.map((corner) => apply(this.T_imu_cam, corner.map((v) => size * v)));
       const lines = keyframes.map((pose) => outline.map((corner) => apply(pose, corner)));
       this.painter.lines(lines, LAYERS.keyframes, 1, 0.75);
     }
