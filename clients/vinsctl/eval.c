@@ -43,13 +43,14 @@ static int print_json(const comparison *c) {
   return cli_print_json(json_pack("{so}", "trajectories", list));
 }
 
-static void print_score(const eval_trajectory *estimate, const eval_score *s) {
+static void print_score(const eval_trajectory *estimate, const eval_score *s, int only) {
   printf("%s: %zu of %zu poses matched, over %.1f s and %.1f m\n", estimate->name, s->matched,
          estimate->count, s->duration_s, s->path_m);
   printf("  %-10s %9s %9s %9s %9s %9s\n", "alignment", "RMSE m", "mean m", "max m", "final m",
          "RMSE deg");
   for (int i = 0; i < EVAL_ALIGNMENTS; i++) {
     const eval_absolute *e = &s->absolute[i];
+    if (only >= 0 && i != only) continue;
     printf("  %-10s %9.4f %9.4f %9.4f %9.4f %9.3f\n", ALIGNMENTS[i], e->rmse_m, e->mean_m, e->max_m,
            e->final_m, e->rmse_deg);
   }
@@ -61,10 +62,11 @@ static void print_score(const eval_trajectory *estimate, const eval_score *s) {
            s->orientation_nees);
 }
 
-static int print_text(const comparison *c) {
+/* `only` is the one alignment to show, or negative for all. */
+static int print_text(const comparison *c, int only) {
   for (size_t i = 0; i < c->count; i++) {
     if (i) putchar('\n');
-    print_score(&c->estimates[i], &c->scores[i]);
+    print_score(&c->estimates[i], &c->scores[i], only);
   }
   return CLI_OK;
 }
@@ -95,7 +97,7 @@ static int compare(comparison *c, const cli_args *args) {
   const char *folder = cli_text(args, "plots", NULL);
   if (folder && write_plots(c, folder, (eval_alignment)cli_choice(args, "align", EVAL_SE3), &error))
     return cli_fail("%s", error.message);
-  return cli_has(args, "json") ? print_json(c) : print_text(c);
+  return cli_has(args, "json") ? print_json(c) : print_text(c, cli_choice(args, "align", -1));
 }
 
 static int eval(const cli_args *args) {
@@ -110,7 +112,7 @@ static int eval(const cli_args *args) {
 
 static const cli_option OPTIONS[] = {
     {"plots", "DIR", "Draw the trajectories and their errors there, as SVG", 0},
-    {"align", EVAL_ALIGNMENT_NAMES, "The alignment in the plots; se3 by default", 0},
+    {"align", EVAL_ALIGNMENT_NAMES, "Show only this alignment; plots have se3 by default", 0},
     {0}};
 
 const cli_command cli_eval_command = {

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from asl import write_table
-from trial import vinsctl
+from harness import vinsctl
 
 T = np.arange(600) / 10
 

@@ -11,24 +11,14 @@ import json
 import os
 import re
 import shutil
-import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
 from asl import SECOND, TRUTH, Recording, read_numbers
+from harness import vinsctl
 
-VINSCTL = Path(os.environ.get("VINSD_BUILD", Path(__file__).parents[2] / "build")) / "bin/vinsctl"
 INITIALISING, TRACKING, INERTIAL_ONLY, LOST = range(4)
 LOOP = "--duration 8"  # the recording that most faults spoil
-
-
-def vinsctl(*arguments, check=True):
-    done = subprocess.run(
-        [VINSCTL, *map(str, arguments)], capture_output=True, text=True, timeout=900
-    )
-    assert done.returncode in ((0,) if check else (0, 1, 2)), done.stderr
-    return done
 
 
 def rotations(wxyz):
@@ -154,6 +144,7 @@ class Field:
             recording = recording.save(self.scratch / f"recording{self.runs}")
         out = self.scratch / f"out{self.runs}"
         done = vinsctl("run", recording, "--out", out, *options, check=False)
+        assert done.returncode in (0, 1) and "Sanitizer" not in done.stderr, done.stderr
         outcome = Outcome(recording, out, done.returncode, done.stderr)
         outcome.assert_sane()
         return outcome
