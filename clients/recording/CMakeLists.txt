@@ -1,4 +1,4 @@
-pkg_check_modules(RECORDING REQUIRED IMPORTED_TARGET yaml-0.1 libzip liblz4 libzstd sqlite3)
+pkg_check_modules(RECORDING REQUIRED IMPORTED_TARGET yaml-0.1 libzip liblz4 libzstd sqlite3 zlib)
 find_package(BZip2 REQUIRED)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)

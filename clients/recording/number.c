@@ -5,9 +5,6 @@
 #include <stdlib.h>
 #include <strings.h>
 
-/* Two such stamps can be added or subtracted without overflow. */
-static const uint64_t SCALED_MAX = 4000000000000000000;
-
 static bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
 static const char *take_digits(const char *text, vinsd_decimal *decimal, bool fraction) {
@@ -67,11 +64,11 @@ bool vinsd_parse_scaled(const char *text, int exponent, int64_t *value) {
   if (!vinsd_parse_decimal(text, &decimal)) return false;
   uint64_t digits = decimal.digits;
   for (exponent += decimal.exponent; exponent > 0 && digits; exponent--) {
-    if (digits > SCALED_MAX / 10) return false;
+    if (digits > VINSD_STAMP_MAX / 10) return false;
     digits *= 10;
   }
   for (; exponent < 0 && digits; exponent++) digits = (digits + (exponent == -1 ? 5 : 0)) / 10;
-  if (digits > SCALED_MAX) return false;
+  if (digits > VINSD_STAMP_MAX) return false;
   *value = decimal.negative ? -(int64_t)digits : (int64_t)digits;
   return true;
 }

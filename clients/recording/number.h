@@ -5,6 +5,9 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* Two stamps of this size can be added or subtracted without overflow. */
+#define VINSD_STAMP_MAX 4000000000000000000
+
 /* The value is digits * 10^exponent. Digits past the nineteenth are dropped. */
 typedef struct {
   bool negative, scientific;
@@ -18,7 +21,8 @@ bool vinsd_parse_decimal(const char *text, vinsd_decimal *decimal);
 /* Also takes the usual spellings of NaN and infinity. */
 bool vinsd_parse_real(const char *text, double *value);
 
-/* The number times 10^exponent, to the nearest integer. False too if that is past 4e18. */
+/* The number times 10^exponent, to the nearest integer. False too if that is past VINSD_STAMP_MAX.
+ */
 bool vinsd_parse_scaled(const char *text, int exponent, int64_t *value);
 
 #endif

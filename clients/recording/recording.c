@@ -1,10 +1,12 @@
 #include "clients/recording/recording.h"
 
 #include "clients/recording/asl.h"
+#include "clients/recording/bag/bag.h"
 #include "clients/recording/merge.h"
 
 #include <errno.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 typedef struct {
   vinsd_source base;
@@ -28,10 +30,14 @@ static vins_status open_folder(vinsd_folder **folder, const char *path, vins_err
   struct stat info;
   if (stat(path, &info) != 0)
     return vins_fail(error, VINS_NOT_FOUND, "cannot open %s: %s", path, strerror(errno));
+  bool directory = S_ISDIR(info.st_mode);
+  if (access(path, R_OK) != 0)
+    return vins_fail(error, VINS_FAILED, "cannot read %s: %s", path, strerror(errno));
+  if (!directory && !S_ISREG(info.st_mode))
+    return vins_fail(error, VINS_INVALID, "%s is a pipe or a device: save it to a file", path);
   vins_error cause = {.status = VINS_NOT_FOUND};
-  if (S_ISDIR(info.st_mode) || is_zip(path))
-    *folder = vinsd_folder_open(path, VINSD_ASL_LANDMARK, &cause);
-  if (*folder) return VINS_OK;
+  if (directory || is_zip(path)) *folder = vinsd_folder_open(path, VINSD_ASL_LANDMARK, &cause);
+  if (*folder || vinsd_bag_recognises(path)) return VINS_OK;
   if (cause.status != VINS_NOT_FOUND) return vins_fail(error, cause.status, "%s", cause.message);
   return vins_fail(error, VINS_INVALID,
                    "%s is not a recording. Give an ASL folder (with mav0/" VINSD_ASL_LANDMARK
@@ -111,7 +117,9 @@ static vins_status load(recording *self, const char *path, const vinsd_recording
   self->base.rig = calibration.rig;
   for (int camera = 0; camera < 2; camera++)
     if (load_mask(self, camera, options->mask[camera], error)) return VINS_INVALID;
-  self->container = vinsd_asl_open(self->folder, options->notices, error);
+  self->container =
+      self->folder ? vinsd_asl_open(self->folder, options->notices, error)
+                   : vinsd_bag_open(path, options->topic, &calibration, options->notices, error);
   if (!self->container) return VINS_INVALID;
   self->merge =
       vinsd_merge_new(self->container, calibration.rig.time_shift_ns, options->notices, error);

@@ -1,0 +1,212 @@
+#include "clients/recording/bag/bag.h"
+
+#include "clients/recording/bag/inflate.h"
+#include "clients/recording/bag/part.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <limits.h>
+#include <unistd.h>
+
+typedef vinsd_part *opener(vinsd_part_origin origin, vins_error *error);
+
+typedef struct {
+  char *path;
+  vinsd_part *part; /* open only while a sensor is in it */
+} piece;
+
+/* A recorder may split a bag into pieces, each a whole file. */
+typedef struct {
+  vinsd_container base;
+  vinsd_notices *notices;
+  piece *pieces;
+  int count;
+  char topic[VINSD_SENSORS][VINSD_TOPIC_SIZE];
+  int at[VINSD_SENSORS]; /* the piece that each sensor is in */
+  vinsd_cursor cursor[VINSD_SENSORS];
+  vinsd_bytes inflated;
+} bag;
+
+/* ---- Files ---- */
+
+static vinsd_part *open_compressed(vinsd_part_origin origin, vins_error *error);
+
+static opener *opener_for(const char *path) {
+  uint8_t magic[16];
+  FILE *file = fopen(path, "rbe");
+  span head = span_of(magic, file ? fread(magic, 1, sizeof magic, file) : 0);
+  if (file) fclose(file);
+  return span_starts(head, "#ROSBAG V2.0\n")    ? vinsd_ros1_open
+         : span_starts(head, "\x89MCAP0\r\n")   ? vinsd_mcap_open
+         : span_starts(head, "SQLite format 3") ? vinsd_db3_open
+         : span_starts(head, VINSD_ZSTD_MAGIC)  ? open_compressed
+                                                : NULL;
+}
+
+static vinsd_part *open_part(vinsd_part_origin origin, bool may_be_compressed, vins_error *error) {
+  opener *open_it = opener_for(origin.path);
+  if (open_it && (may_be_compressed || open_it != open_compressed)) return open_it(origin, error);
+  vins_error_set(error, VINS_INVALID, "%s is not a ROS 1 bag, an MCAP file or an SQLite file",
+                 origin.name);
+  return NULL;
+}
+
+/* A file that is compressed as a whole cannot be read in place: it is unpacked to one with no name.
+ */
+static vinsd_part *open_compressed(vinsd_part_origin origin, vins_error *error) {
+  const char *folder = getenv("TMPDIR");
+  char path[PATH_MAX];
+  snprintf(path, sizeof path, "%s/vinsctl-XXXXXX", folder && *folder ? folder : "/var/tmp");
+  int descriptor = mkstemp(path);
+  FILE *out = descriptor < 0 ? NULL : fdopen(descriptor, "wb"),
+       *in = out ? fopen(origin.path, "rbe") : NULL;
+  bool copied = in && vinsd_inflate_file(out, in) && fflush(out) == 0;
+  if (!copied)
+    vins_error_set(error, VINS_FAILED,
+                   "cannot unpack %s to %s: %s. Set $TMPDIR to a folder with room", origin.name,
+                   path, strerror(errno));
+  if (in) fclose(in);
+  if (out) fclose(out);
+  origin.path = path;
+  vinsd_part *part = copied ? open_part(origin, false, error) : NULL;
+  if (descriptor >= 0) unlink(path);
+  return part;
+}
+
+static int is_piece(const struct dirent *entry) {
+  static const char *const endings[] = {".db3", ".mcap", ".db3.zstd", ".mcap.zstd", ".bag"};
+  size_t length = strlen(entry->d_name);
+  for (size_t i = 0; entry->d_name[0] != '.' && i < sizeof endings / sizeof *endings; i++)
+    if (length > strlen(endings[i]) &&
+        strcmp(entry->d_name + length - strlen(endings[i]), endings[i]) == 0)
+      return 1;
+  return 0;
+}
+
+static void free_listing(struct dirent **entries, int count) {
+  for (int i = 0; i < count; i++) free(entries[i]);
+  free(entries);
+}
+
+bool vinsd_bag_recognises(const char *path) {
+  struct dirent **entries = NULL;
+  int count = scandir(path, &entries, is_piece, NULL);
+  free_listing(entries, count);
+  return count < 0 ? opener_for(path) != NULL : count > 0;
+}
+
+/* Whether two names differ only in the number after their last underscore. */
+static bool are_of_one_bag(const char *a, const char *b) {
+  const char *number = strrchr(a, '_');
+  if (!number++ || strncmp(a, b, (size_t)(number - a)) != 0) return false;
+  b += number - a;
+  return strcmp(number + strspn(number, "0123456789"), b + strspn(b, "0123456789")) == 0;
+}
+
+static vins_status add_piece(bag *self, const char *folder, const char *name, vins_error *error) {
+  if (asprintf(&self->pieces[self->count].path, "%s%s%s", folder, *folder ? "/" : "", name) < 0)
+    return vinsd_out_of_memory(error);
+  return self->count++, VINS_OK;
+}
+
+/* By the files that are there, since a recorder that is killed writes no metadata.yaml. */
+static vins_status list_pieces(bag *self, const char *path, vins_error *error) {
+  struct dirent **entries = NULL;
+  int count = scandir(path, &entries, is_piece, versionsort);
+  self->pieces = calloc(count > 0 ? (size_t)count : 1, sizeof *self->pieces);
+  vins_status status = self->pieces ? VINS_OK : vinsd_out_of_memory(error);
+  if (status == VINS_OK && count <= 0) status = add_piece(self, "", path, error);
+  for (int i = 0; i < count && status == VINS_OK; i++)
+    status = i == 0 || are_of_one_bag(entries[0]->d_name, entries[i]->d_name)
+                 ? add_piece(self, path, entries[i]->d_name, error)
+                 : vins_fail(error, VINS_INVALID,
+                             "%s holds several bags, such as %s and %s: give one of them", path,
+                             entries[0]->d_name, entries[i]->d_name);
+  free_listing(entries, count);
+  return status;
+}
+
+/* ---- Messages ---- */
+
+static vinsd_part_origin origin_of(const bag *self, int index) {
+  return (vinsd_part_origin){self->pieces[index].path, self->pieces[index].path, self->notices};
+}
+
+static void leave_piece(bag *self, int sensor) {
+  int index = self->at[sensor]++;
+  self->cursor[sensor] = (vinsd_cursor){0};
+  for (int other = 0; other < VINSD_SENSORS; other++)
+    if (self->at[other] == index) return;
+  vinsd_part *part = self->pieces[index].part;
+  if (part) part->free(part);
+  self->pieces[index].part = NULL;
+}
+
+static vins_status next_message(bag *self, int sensor, vinsd_message *message, vins_error *error) {
+  for (; self->at[sensor] < self->count; leave_piece(self, sensor)) {
+    piece *p = &self->pieces[self->at[sensor]];
+    vins_error cause;
+    if (!p->part && !(p->part = open_part(origin_of(self, self->at[sensor]), true, &cause))) {
+      if (cause.status != VINS_INVALID) return vins_fail(error, VINS_FAILED, "%s", cause.message);
+      vinsd_notify(self->notices, "recording_damaged", "%s. It is passed over", cause.message);
+      continue;
+    }
+    vins_status status =
+        p->part->next(p->part, self->topic[sensor], &self->cursor[sensor], message, error);
+    if (status != VINS_NOT_FOUND) return status;
+  }
+  return VINS_NOT_FOUND;
+}
+
+/* ROS 2 may compress each message by itself; CDR never starts as a compressed frame does. */
+static void inflate_message(bag *self, vinsd_message *message) {
+  const char *method = span_starts(message->bytes, VINSD_ZSTD_MAGIC)     ? "zstd"
+                       : span_starts(message->bytes, "\x04\x22\x4d\x18") ? "lz4"
+                                                                         : NULL;
+  if (!method || !message->topic->cdr) return;
+  bool sound =
+      vinsd_inflate(&self->inflated, span_of(method, strlen(method)), message->bytes) == VINS_OK;
+  message->bytes = span_of(self->inflated.data, sound ? self->inflated.size : 0);
+}
+
+static vins_status read_next(vinsd_container *container, int sensor, vinsd_reading *reading,
+                             vins_error *error) {
+  bag *self = (bag *)container;
+  for (;;) {
+    vinsd_message message;
+    vins_status status = next_message(self, sensor, &message, error);
+    container->progress = (self->at[VINSD_CAM0] + self->cursor[VINSD_CAM0].progress) / self->count;
+    if (status != VINS_OK) return status;
+    if ((message.topic->type == VINSD_TOPIC_IMU) != (sensor == VINSD_IMU)) continue;
+    inflate_message(self, &message);
+    status = vinsd_message_read(reading, &message, self->notices, error);
+    if (status != VINS_NOT_FOUND) return status;
+  }
+}
+
+static void free_bag(vinsd_container *container) {
+  bag *self = (bag *)container;
+  for (int i = 0; i < self->count; i++) {
+    if (self->pieces[i].part) self->pieces[i].part->free(self->pieces[i].part);
+    free(self->pieces[i].path);
+  }
+  free(self->pieces), free(self->inflated.data), free(self);
+}
+
+vinsd_container *vinsd_bag_open(const char *path, const char *const topic[VINSD_SENSORS],
+                                const vinsd_calibration *calibration, vinsd_notices *notices,
+                                vins_error *error) {
+  bag *self = calloc(1, sizeof *self);
+  if (!self) return (void)vinsd_out_of_memory(error), NULL;
+  self->base = (vinsd_container){.name = {self->topic[0], self->topic[1], self->topic[2]},
+                                 .read = read_next,
+                                 .free = free_bag};
+  self->notices = notices;
+  if (list_pieces(self, path, error) == VINS_OK &&
+      (self->pieces[0].part = open_part(origin_of(self, 0), true, error)) &&
+      vinsd_choose_topics(self->topic, self->pieces[0].part, topic, calibration, origin_of(self, 0),
+                          error) == VINS_OK)
+    return &self->base;
+  free_bag(&self->base);
+  return NULL;
+}

@@ -1,0 +1,80 @@
+/* One file of a bag, whatever its format: its topics, and each topic's messages in turn. */
+#ifndef VINSD_RECORDING_PART_H
+#define VINSD_RECORDING_PART_H
+
+#include "clients/recording/bag/span.h"
+#include "clients/recording/container.h"
+
+typedef enum {
+  VINSD_TOPIC_OTHER,
+  VINSD_TOPIC_IMU,
+  VINSD_TOPIC_IMAGE,
+  VINSD_TOPIC_COMPRESSED_IMAGE,
+} vinsd_topic_type;
+
+enum { VINSD_TOPICS_MAX = 256 }; /* of those three types */
+
+/* A topic may have several ids, one for each publisher. */
+typedef struct {
+  int64_t id;
+  char name[VINSD_TOPIC_SIZE];
+  vinsd_topic_type type;
+  bool cdr; /* serialised as in ROS 2 */
+} vinsd_topic;
+
+/* Valid until the next call on its part. */
+typedef struct {
+  const vinsd_topic *topic;
+  span bytes;
+  int64_t log_ns;
+} vinsd_message;
+
+/* Zero at the start of a part. */
+typedef struct {
+  uint64_t outer, inner;
+  double progress;
+} vinsd_cursor;
+
+/* An implementation has this as its first member. */
+typedef struct vinsd_part vinsd_part;
+struct vinsd_part {
+  vinsd_topic topics[VINSD_TOPICS_MAX];
+  int topic_count;
+  /* VINS_NOT_FOUND after the topic's last message. */
+  vins_status (*next)(vinsd_part *part, const char *topic, vinsd_cursor *cursor,
+                      vinsd_message *message, vins_error *error);
+  void (*free)(vinsd_part *part);
+};
+
+/* `path` may be gone once the part is open. `name`, for messages, must outlive the part. */
+typedef struct {
+  const char *path, *name;
+  vinsd_notices *notices;
+} vinsd_part_origin;
+
+vinsd_part *vinsd_ros1_open(vinsd_part_origin origin, vins_error *error);
+vinsd_part *vinsd_mcap_open(vinsd_part_origin origin, vins_error *error);
+vinsd_part *vinsd_db3_open(vinsd_part_origin origin, vins_error *error);
+
+vinsd_topic_type vinsd_topic_type_of(span ros_type);
+
+/* Passes over a topic of any other type, and an id that is known. */
+void vinsd_part_add_topic(vinsd_part *part, int64_t id, span name, vinsd_topic_type type, bool cdr);
+
+/* The topic with this id, if it has this name. */
+const vinsd_topic *vinsd_part_topic(const vinsd_part *part, int64_t id, const char *name);
+
+void vinsd_notify_cut_short(vinsd_part_origin origin);
+
+/* Copies each sensor's topic to `chosen`, or says which there are to choose from. */
+vins_status vinsd_choose_topics(char chosen[VINSD_SENSORS][VINSD_TOPIC_SIZE],
+                                const vinsd_part *part, const char *const named[VINSD_SENSORS],
+                                const vinsd_calibration *calibration, vinsd_part_origin origin,
+                                vins_error *error);
+
+/* Reads an Imu, Image or CompressedImage. VINS_NOT_FOUND if it is damaged, and to be passed over.
+ */
+vins_status vinsd_message_read(vinsd_reading *reading, const vinsd_message *message,
+                               vinsd_notices *notices, vins_error *error);
+
+#endif
