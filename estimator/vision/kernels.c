@@ -86,6 +86,8 @@ vins_vision_kernels vins_vision_kernels_for(vins_cpu cpu) {
   vins_vision_kernels kernels = {halve, corner_scores, warp, shift, dots};
 #if defined(__x86_64__)
   if (cpu == VINS_CPU_AVX2) vins_vision_kernels_avx2(&kernels);
+#elif defined(__aarch64__)
+  if (cpu == VINS_CPU_NEON) vins_vision_kernels_neon(&kernels);
 #else
   (void)cpu;
 #endif
