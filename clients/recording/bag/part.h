@@ -67,8 +67,8 @@ const vinsd_topic *vinsd_part_topic(const vinsd_part *part, int64_t id, const ch
 void vinsd_notify_cut_short(vinsd_part_origin origin);
 
 /* Copies each sensor's topic to `chosen`, or says which there are to choose from. */
-vins_status vinsd_choose_topics(char chosen[VINSD_SENSORS][VINSD_TOPIC_SIZE],
-                                const vinsd_part *part, const char *const named[VINSD_SENSORS],
+vins_status vinsd_choose_topics(char (*chosen)[VINSD_TOPIC_SIZE], const vinsd_part *part,
+                                const char *const named[VINSD_SENSORS],
                                 const vinsd_calibration *calibration, vinsd_part_origin origin,
                                 vins_error *error);
 

@@ -136,8 +136,8 @@ static void guess(const char *topic[VINSD_SENSORS], const names list[VINSD_SENSO
     topic[topic[0] != NULL] = cameras.name[0];
 }
 
-vins_status vinsd_choose_topics(char chosen[VINSD_SENSORS][VINSD_TOPIC_SIZE],
-                                const vinsd_part *part, const char *const named[VINSD_SENSORS],
+vins_status vinsd_choose_topics(char (*chosen)[VINSD_TOPIC_SIZE], const vinsd_part *part,
+                                const char *const named[VINSD_SENSORS],
                                 const vinsd_calibration *calibration, vinsd_part_origin origin,
                                 vins_error *error) {
   const char *topic[VINSD_SENSORS];
