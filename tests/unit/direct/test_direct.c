@@ -1,0 +1,174 @@
+#include "tests/unit/direct/direct_run.h"
+
+static direct_run *on_path(sim_path path) {
+  return run_new(sim_config_default(path), SIM_RIG_SMALL);
+}
+
+static const vins_direct_result *last(const direct_run *run) {
+  return &run->results[run->frames - 1];
+}
+
+static void assert_moving_truly(const direct_run *run, double speed_error, double tilt_error) {
+  const vins_state *state = &last(run)->estimate.state;
+  vins_state truth = sim_truth(run->sim, state->t_ns);
+  vins_quat q = state->T_world_imu.q, q_true = truth.T_world_imu.q;
+  assert_int_equal(last(run)->estimate.tracking, VINS_TRACKING);
+  assert_vec3_near(quat_unrotate(q, state->velocity), quat_unrotate(q_true, truth.velocity),
+                   speed_error);
+  assert_vec3_near(quat_unrotate(q, v3(0, 0, 1)), quat_unrotate(q_true, v3(0, 0, 1)), tilt_error);
+}
+
+static void assert_warned(direct_run *run, const char *code) {
+  vins_warning warning;
+  assert_int_equal(vins_direct_next_warning(run->direct, &warning), code != NULL);
+  if (code) assert_string_equal(warning.code, code);
+}
+
+TEST(a_second_lap_closes_loops_on_the_first_laps_keyframes) {
+  direct_run *run = on_path(SIM_PATH_LOOP);
+  run_for(run, 0.6);
+  assert_moving_truly(run, 0.05, 0.03);
+  run_for(run, 15.4);
+  uint32_t first_lap = last(run)->keyframes;
+  run_for(run, 6);
+  assert_moving_truly(run, 0.02, 0.005);
+  assert_int_equal(run_count(run, 5, VINS_TRACKING), run->frames - 5);
+  assert_true(last(run)->loops >= 1);
+  assert_in_range(last(run)->keyframes, first_lap, first_lap + 2);
+  assert_warned(run, NULL);
+  double live = run_error(run, 5);
+  run_correct(run);
+  assert_below(run_error(run, 5), vins_min(live, 0.03));
+  run_free(run);
+}
+
+TEST(at_rest_it_starts_at_once_and_keeps_one_keyframe) {
+  sim_config config = sim_config_default(SIM_PATH_REST);
+  config.vibration = 3;
+  direct_run *run = run_new(config, SIM_RIG_SMALL);
+  assert_int_equal(run_for(run, 0.6).tracking, VINS_TRACKING);
+  run_for(run, 7);
+  assert_int_equal(last(run)->keyframes, 1);
+  assert_below(run_error(run, 5), 0.005);
+  run_free(run);
+}
+
+TEST(it_starts_in_a_car_at_speed) {
+  direct_run *run = run_new(sim_config_default(SIM_PATH_CAR), SIM_RIG_CAR);
+  run_for(run, 1);
+  assert_moving_truly(run, 0.1, 0.03);
+  run_for(run, 1);
+  assert_below(run_error(run, 9), 0.1);
+  run_free(run);
+}
+
+TEST(a_given_start_sets_the_frame_and_the_covariance_is_honest) {
+  direct_run *run = run_new(sim_config_default(SIM_PATH_LOOP), SIM_RIG_FISHEYE_SMALL);
+  vins_state start = sim_truth(run->sim, sim_frame_time(run->sim, 0));
+  vins_direct_start_from(run->direct, &start);
+  double nees = 0;
+  for (int i = 0; i < 30; i++) {
+    vins_estimate e = run_for(run, 0.1);
+    vins_pose truth = sim_truth(run->sim, e.state.t_ns).T_world_imu;
+    double error[6];
+    assert_int_equal(e.tracking, VINS_TRACKING);
+    assert_pose_near(e.state.T_world_imu, truth, 0.04, 0.01);
+    pose_local(error, e.state.T_world_imu, truth);
+    vins_cholesky(e.covariance, 6);
+    vins_lower_solve(error, e.covariance, 6);
+    nees += vins_dot(error, error, 6) / 30;
+  }
+  print_message("nees %f\n", nees);
+  assert_between(nees, 0.5, 20);
+  run_free(run);
+}
+
+TEST(it_coasts_through_black_frames_and_bridges_an_imu_gap) {
+  direct_run *run = on_path(SIM_PATH_LOOP);
+  vins_estimate before = run_for(run, 3);
+  run->sight = BLACK;
+  vins_estimate dark = run_for(run, 2);
+  assert_int_equal(run_count(run, 30, VINS_INERTIAL_ONLY), 20);
+  assert_true(dark.covariance[0] > 2 * before.covariance[0]);
+  run->sight = CLEAR;
+  assert_int_equal(run_for(run, 0.5).tracking, VINS_TRACKING);
+  run->without_imu = true;
+  run_for(run, 0.5);
+  run->without_imu = false;
+  assert_int_equal(run_for(run, 1).resets, 0);
+  assert_int_equal(run_count(run, 55, VINS_TRACKING), 15);
+  run_correct(run);
+  assert_below(run_error(run, 5), 0.06);
+  run_free(run);
+}
+
+TEST(long_garbage_loses_it_and_it_starts_again_in_its_old_keyframes) {
+  sim_config config = sim_config_default(SIM_PATH_LOOP);
+  config.stop_at = 3, config.stop_for = 60;
+  direct_run *run = run_new(config, SIM_RIG_SMALL);
+  run_for(run, 3);
+  uint32_t keyframes = last(run)->keyframes;
+  run->sight = NOISE;
+  assert_int_equal(run_for(run, 5.5).tracking, VINS_LOST);
+  assert_int_equal(run_count(run, 30, VINS_TRACKING), 0);
+  assert_int_equal(last(run)->keyframes, keyframes);
+  assert_warned(run, "direct_lost");
+  run->sight = CLEAR;
+  assert_int_equal(run_for(run, 2).resets, 1);
+  assert_moving_truly(run, 0.02, 0.02);
+  assert_below(run_error(run, 29), 0.01);
+  run_free(run);
+}
+
+TEST(a_reset_goes_on_from_the_last_pose) {
+  direct_run *run = on_path(SIM_PATH_LOOP);
+  vins_estimate before = run_for(run, 1);
+  vins_direct_reset(run->direct);
+  vins_estimate waiting = run_for(run, 0.1);
+  assert_int_equal(waiting.tracking, VINS_INITIALISING);
+  assert_vec3_near(waiting.state.T_world_imu.p, before.state.T_world_imu.p, 1e-12);
+  assert_int_equal(run_for(run, 1.5).resets, 1);
+  assert_moving_truly(run, 0.05, 0.03);
+
+  vins_error error;
+  vins_direct_result result;
+  assert_int_equal(vins_direct_step(run->direct, run->frame, NULL, &result, &error), VINS_INVALID);
+  assert_mentions(error.message, "not after the last");
+  run_free(run);
+}
+
+TEST(a_gyro_in_degrees_is_never_called_tracking) {
+  direct_run *run = on_path(SIM_PATH_LOOP);
+  run->gyro_scale = 1 / VINS_DEGREE;
+  run_for(run, 2);
+  run->gyro_scale = 1e200;
+  run_for(run, 1);
+  assert_int_equal(run_count(run, 0, VINS_INITIALISING), run->frames);
+  assert_int_equal(last(run)->keyframes, 0);
+  run_free(run);
+}
+
+TEST(it_finds_the_clocks_offset_by_itself) {
+  direct_run *run = on_path(SIM_PATH_LOOP);
+  run->clock_error_ns = -30000000;
+  run_for(run, 6);
+  print_message("offset %f\n", vins_seconds(vins_direct_lookahead_ns(run->direct)));
+  assert_near(vins_seconds(vins_direct_lookahead_ns(run->direct)), 0.03, 0.003);
+  assert_int_equal(run_count(run, 10, VINS_TRACKING), run->frames - 10);
+  run_free(run);
+}
+
+int main(void) {
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(a_second_lap_closes_loops_on_the_first_laps_keyframes),
+      cmocka_unit_test(at_rest_it_starts_at_once_and_keeps_one_keyframe),
+      cmocka_unit_test(it_starts_in_a_car_at_speed),
+      cmocka_unit_test(a_given_start_sets_the_frame_and_the_covariance_is_honest),
+      cmocka_unit_test(it_coasts_through_black_frames_and_bridges_an_imu_gap),
+      cmocka_unit_test(long_garbage_loses_it_and_it_starts_again_in_its_old_keyframes),
+      cmocka_unit_test(a_reset_goes_on_from_the_last_pose),
+      cmocka_unit_test(a_gyro_in_degrees_is_never_called_tracking),
+      cmocka_unit_test(it_finds_the_clocks_offset_by_itself),
+  };
+  return cmocka_run_group_tests(tests, NULL, NULL);
+}
