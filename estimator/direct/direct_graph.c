@@ -265,6 +265,11 @@ void vins_direct_graph_abandon(vins_direct_graph *graph) {
   graph->young = false;
 }
 
+bool vins_direct_graph_is_adrift(const vins_direct_graph *graph) {
+  return !graph->young && graph->gauge != VINS_GRAPH_NONE &&
+         graph->keys[0].segment != graph->segment;
+}
+
 vins_state vins_direct_graph_head(const vins_direct_graph *graph) {
   return vins_graph_state(graph->smoother, graph->head, graph->head_ns);
 }
@@ -286,7 +291,7 @@ bool vins_direct_graph_link(vins_direct_graph *graph, int from, int to, vins_lin
     return vins_graph_relative_covariance(graph->smoother, a->node, b->node, link->covariance);
   for (int i = 0; i < 6; i++)
     link->covariance[7 * i] = vins_square(i < VINS_R ? SEGMENTS_APART_M : SEGMENTS_APART_RAD);
-  return graph->gauge != VINS_GRAPH_NONE && !graph->young;
+  return vins_direct_graph_is_adrift(graph);
 }
 
 vins_direct_counts vins_direct_graph_count(const vins_direct_graph *graph) {

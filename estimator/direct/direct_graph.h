@@ -70,6 +70,9 @@ void vins_direct_graph_abandon(vins_direct_graph *graph);
 /* Smooths until nothing moves. */
 void vins_direct_graph_settle(vins_direct_graph *graph);
 
+/* Whether this segment has yet to be joined to those before it. */
+bool vins_direct_graph_is_adrift(const vins_direct_graph *graph);
+
 vins_state vins_direct_graph_head(const vins_direct_graph *graph);
 const vins_key *vins_direct_graph_keys(const vins_direct_graph *graph, int *count);
 

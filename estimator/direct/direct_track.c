@@ -167,6 +167,8 @@ static vins_track_outcome follow(vins_direct_track *track, const vins_frame *fra
   if (confirming && !confirm(track)) return VINS_TRACK_BROKEN;
   own->key = track->key;
   if (leaving && !confirming) return change_keyframe(track, frame, &sightings, true);
+  if (due && !confirming && vins_direct_graph_is_adrift(track->graph))
+    return change_keyframe(track, frame, &sightings, false);
   return due ? add_node(track, &sightings) : VINS_TRACK_SEEN;
 }
 

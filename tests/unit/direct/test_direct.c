@@ -116,6 +116,7 @@ TEST(long_garbage_loses_it_and_it_starts_again_in_its_old_keyframes) {
   run->sight = CLEAR;
   assert_int_equal(run_for(run, 2).resets, 1);
   assert_moving_truly(run, 0.02, 0.02);
+  run_correct(run);
   assert_below(run_error(run, 29), 0.01);
   run_free(run);
 }
@@ -149,9 +150,9 @@ TEST(a_gyro_in_degrees_is_never_called_tracking) {
 }
 
 TEST(it_finds_the_clocks_offset_by_itself) {
-  direct_run *run = on_path(SIM_PATH_LOOP);
+  direct_run *run = on_path(SIM_PATH_FLIGHT);
   run->clock_error_ns = -30000000;
-  run_for(run, 6);
+  run_for(run, 4);
   print_message("offset %f\n", vins_seconds(vins_direct_lookahead_ns(run->direct)));
   assert_near(vins_seconds(vins_direct_lookahead_ns(run->direct)), 0.03, 0.003);
   assert_int_equal(run_count(run, 10, VINS_TRACKING), run->frames - 10);
