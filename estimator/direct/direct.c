@@ -21,6 +21,7 @@ static const start_sigmas GIVEN_START = {1e-3, 1e-3, 1e-4, 0.05, 0.01, 0.05};
 static const double START_SOONEST_S = 0.19, START_LATEST_S = 0.44, START_TILT_RAD = 0.02;
 static const double RETRY_S = 0.19;        /* between tries at a start: each builds a keyframe */
 static const int64_t LEVEL_NS = 150000000; /* of samples averaged for a first guess at gravity */
+static const int64_t AFTER_DIVERGING_NS = 500000000; /* the cause may well still be there */
 static const double MOST_SPEED = 150, MOST_GYRO_BIAS = 0.5, MOST_ACCEL_BIAS = 2.5;
 
 typedef enum { WAITING, STARTING, RUNNING } phase;
@@ -226,6 +227,7 @@ static void diverge(vins_direct *direct) {
               "the aligned frames and the IMU disagree, so the direct pipeline starts again; if "
               "this repeats, check the camera-IMU transform, the IMU's units and the clocks");
   stop(direct, VINS_LOST);
+  direct->retry_ns = direct->stamp_ns + AFTER_DIVERGING_NS;
 }
 
 static void follow(vins_direct *direct, const vins_frame *frame) {

@@ -14,6 +14,9 @@ static const double WORN_SHARE = 0.62, SAME_VIEW_RAD = 0.03;
 
 static const double DOUBT_GAIN = 0.05, MOST_DOUBT = 100;
 
+/* A surprise this large in spite of all that doubt is no noise: the sensors contradict each other. */
+static const double CONTRADICTION_CHI2 = 60;
+
 static void use_keyframe(vins_direct_track *track, vins_keyframe *keyframe, int key) {
   vins_keyframe_release(track->keyframe);
   track->keyframe = keyframe, track->key = key;
@@ -158,6 +161,7 @@ static vins_track_outcome follow(vins_direct_track *track, const vins_frame *fra
   vins_sighting *own = sightings.of;
   double chi2;
   bool seen = vins_direct_sight_own(own, &chi2, track, frame, due || leaving);
+  if (track->doubt == MOST_DOUBT && chi2 > CONTRADICTION_CHI2) return VINS_TRACK_BROKEN;
   learn_doubt(track, chi2);
   if (!seen) return go_blind(track, frame);
   vins_filter_correct(&track->filter, &own->link);

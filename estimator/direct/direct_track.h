@@ -52,7 +52,7 @@ typedef enum {
   VINS_TRACK_SEEN,
   VINS_TRACK_NODE, /* seen, and the graph has changed */
   VINS_TRACK_BLIND,
-  VINS_TRACK_BROKEN, /* the graph could not take the frame: start again */
+  VINS_TRACK_BROKEN, /* the sensors or the numbers make no sense: start again */
 } vins_track_outcome;
 
 /* Begins a run with this frame as its keyframe. Returns false if it cannot be one. */
