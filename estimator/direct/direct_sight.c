@@ -27,10 +27,10 @@ static double view_sigma(const vins_link *link, const vins_view *view) {
 }
 
 static bool align(vins_sighting *sighting, double *chi2, const vins_direct_track *track,
-                  const vins_frame *frame, const vins_keyframe *keyframe, const vins_link *believed,
-                  bool stereo) {
+                  const vins_frame *frame, const vins_keyframe *keyframe,
+                  const vins_link *believed) {
   double sigma = 3 * view_sigma(believed, vins_keyframe_view(keyframe));
-  vins_align_guess guess = {believed->T_from_to, sigma, stereo};
+  vins_align_guess guess = {.T_key_imu = believed->T_from_to, .sigma = sigma};
   vins_alignment result;
   vins_align_verdict verdict =
       vins_align(&result, keyframe, frame, &track->rig, &guess, track->settings);
@@ -44,16 +44,16 @@ static bool align(vins_sighting *sighting, double *chi2, const vins_direct_track
 }
 
 bool vins_direct_sight_own(vins_sighting *sighting, double *chi2, const vins_direct_track *track,
-                           const vins_frame *frame, bool stereo) {
+                           const vins_frame *frame) {
   vins_link believed = vins_filter_link(&track->filter), guess = believed;
   *chi2 = NAN;
-  if (align(sighting, chi2, track, frame, track->keyframe, &believed, stereo)) return true;
+  if (align(sighting, chi2, track, frame, track->keyframe, &believed)) return true;
   if (track->begun || !track->starting) return false;
   vins_vec3 stride = v3_scale(vins_keyframe_view(track->keyframe)->axis,
                               vins_direct_since(track, track->built_ns));
   for (size_t i = 0; i < sizeof FIRST_SPEEDS / sizeof *FIRST_SPEEDS; i++) {
     guess.T_from_to.p = v3_add_scaled(believed.T_from_to.p, stride, FIRST_SPEEDS[i]);
-    if (align(sighting, chi2, track, frame, track->keyframe, &guess, stereo)) return true;
+    if (align(sighting, chi2, track, frame, track->keyframe, &guess)) return true;
   }
   return false;
 }
@@ -99,7 +99,7 @@ static vins_keyframe *sight_other(vins_sighting *sighting, const vins_direct_tra
   vins_link believed = vins_link_chain(&across, &own);
   vins_keyframe *keyframe = vins_direct_graph_keyframe(track->graph, other.key);
   double chi2;
-  if (!keyframe || !align(sighting, &chi2, track, frame, keyframe, &believed, true)) {
+  if (!keyframe || !align(sighting, &chi2, track, frame, keyframe, &believed)) {
     vins_keyframe_release(keyframe);
     return NULL;
   }

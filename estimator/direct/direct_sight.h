@@ -12,7 +12,7 @@ double vins_direct_overlap(const vins_direct_track *track);
 
 /* Aligns the frame with the keyframe in use. `chi2` is how far that departs from the filter. */
 bool vins_direct_sight_own(vins_sighting *sighting, double *chi2, const vins_direct_track *track,
-                           const vins_frame *frame, bool stereo);
+                           const vins_frame *frame);
 
 /* Adds sightings of the stored keys that overlap the frame most. If the last of them is good enough
  * to be used from here on, returns a reference to its keyframe; else NULL. */

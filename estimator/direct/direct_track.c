@@ -14,7 +14,8 @@ static const double WORN_SHARE = 0.62, SAME_VIEW_RAD = 0.03;
 
 static const double DOUBT_GAIN = 0.05, MOST_DOUBT = 100;
 
-/* A surprise this large in spite of all that doubt is no noise: the sensors contradict each other. */
+/* A surprise this large in spite of all that doubt is no noise: the sensors contradict each other.
+ */
 static const double CONTRADICTION_CHI2 = 60;
 
 static void use_keyframe(vins_direct_track *track, vins_keyframe *keyframe, int key) {
@@ -160,7 +161,7 @@ static vins_track_outcome follow(vins_direct_track *track, const vins_frame *fra
   vins_sightings sightings = {.count = 1};
   vins_sighting *own = sightings.of;
   double chi2;
-  bool seen = vins_direct_sight_own(own, &chi2, track, frame, due || leaving);
+  bool seen = vins_direct_sight_own(own, &chi2, track, frame);
   if (track->doubt == MOST_DOUBT && chi2 > CONTRADICTION_CHI2) return VINS_TRACK_BROKEN;
   learn_doubt(track, chi2);
   if (!seen) return go_blind(track, frame);
