@@ -40,7 +40,7 @@ static void write_bash_options(const cli_command *command) {
 }
 
 static void write_bash(void) {
-  puts("_vinsctl() {\n"
+  puts("_vinsctl_complete() {\n"
        "  local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD-1]}\n"
        "  local command= words= options= paths= word name i");
   fputs("  local -a names=(", stdout);
@@ -70,7 +70,7 @@ static void write_bash(void) {
       "  [[ -z $paths ]] && return\n"
       "  compopt -o filenames 2>/dev/null\n"
       "  while IFS= read -r name; do COMPREPLY+=(\"$name\"); done < <(compgen -f -- \"$current\")\n"
-      "}\ncomplete -F _vinsctl vinsctl");
+      "}\ncomplete -F _vinsctl_complete vinsctl");
 }
 
 static void write_fish_description(const char *text) {
@@ -111,12 +111,19 @@ static void write_fish(void) {
   for (const cli_command *const *c = cli_commands; *c; c++) write_fish_command(*c);
 }
 
+/* zsh runs bash's function. Loaded from a file on its $fpath, it must also complete at once. */
+static void write_zsh(void) {
+  puts("#compdef vinsctl\nautoload -U +X bashcompinit && bashcompinit");
+  write_bash();
+  puts("if [[ $funcstack[1] == _vinsctl ]]; then _bash_complete -F _vinsctl_complete; fi");
+}
+
 static int completion(const cli_args *args) {
   const char *shell = cli_operand(args, 0);
-  bool zsh = strcmp(shell, "zsh") == 0;
-  if (zsh) puts("autoload -U +X bashcompinit && bashcompinit");
-  if (zsh || strcmp(shell, "bash") == 0)
+  if (strcmp(shell, "bash") == 0)
     write_bash();
+  else if (strcmp(shell, "zsh") == 0)
+    write_zsh();
   else if (strcmp(shell, "fish") == 0)
     write_fish();
   else
