@@ -4,7 +4,7 @@
 #include <math.h>
 #include <time.h>
 
-static const double COMMIT_S = 0.4; /* the most that a write waits for company */
+static const double COMMIT_S = 0.5; /* the most that a write waits for company */
 static const double RETRY_S = 2, IDLE_S = 3, EXPIRE_S = 10;
 /* Only a reader in another program can make the log this long. Writes wait until it is done. */
 static const uint64_t LOG_LIMIT_BYTES = UINT64_C(512) << 20;

@@ -58,7 +58,7 @@ export class Orbit {
   fit({ low, high }) {
     const radius = Math.hypot(...high.map((value, i) => value - low[i])) / 2;
     this.target = high.map((value, i) => (value + low[i]) / 2);
-    this.distance = Math.max(radius, 1) / Math.tan(FIELD_OF_VIEW / 2);
+    this.distance = Math.max(0.95 * radius, 1) / Math.tan(FIELD_OF_VIEW / 2);
   }
 
   /**

@@ -2,6 +2,8 @@
 
 /** Nothing nearer to the eye than this, in metres, is drawn. */
 const NEAR = 0.05;
+/** This many points are drawn smaller, lest they run together. */
+const CROWD = 30000;
 
 export class Painter {
   #dots = document.createElement("canvas");
@@ -72,8 +74,10 @@ export class Painter {
    * @param {string} colour
    * @param {number} width In CSS pixels.
    * @param {number} [opacity]
+   * @param {number[]} [dash] The lengths of a dash and of a gap, in CSS pixels.
    */
-  lines(lines, colour, width, opacity = 1) {
+  lines(lines, colour, width, opacity = 1, dash = []) {
+    this.context.setLineDash(dash.map((length) => length * this.scale));
     Object.assign(this.context, {
       strokeStyle: colour,
       lineWidth: width * this.scale,
@@ -98,10 +102,10 @@ export class Painter {
     }
     const pixels = new Uint32Array(this.#pixels.data.buffer).fill(0);
     const depths = this.#depths.fill(Infinity);
+    const size = Math.round((points.length < CROWD ? 2 : 1) * this.scale);
     points.forEach((point, i) => {
       const seen = this.#seen(point);
       const [u, v] = this.#pixel(seen).map(Math.floor);
-      const size = Math.round(Math.min(3, Math.max(1, (0.03 * this.focal) / seen[2])) * this.scale);
       if (!(seen[2] > NEAR && u >= 0 && v >= 0 && u + size <= width && v + size <= height)) return;
       for (let k = 0; k < size * size; k++) {
         const at = (v + Math.floor(k / size)) * width + u + (k % size);

@@ -45,7 +45,7 @@ function fill(parent, children) {
  * @returns {string}
  */
 function number(value, digits = 0) {
-  const places = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+  const places = { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" };
   return Number.isFinite(value) ? value.toLocaleString("en", places).replace("-", "−") : "–";
 }
 

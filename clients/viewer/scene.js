@@ -28,7 +28,7 @@ const AXIS_COLOURS = ["#ff6b6b", "#7be07b", "#6ba8ff"];
  */
 function tint(grey, height) {
   const h = Math.min(1, Math.max(0, height));
-  return [70 + 130 * h, 110 + 105 * h, 190 + 50 * h, 70 + 0.55 * grey];
+  return [70 + 125 * h, 120 + 100 * h, 215 + 40 * h, 95 + 0.5 * grey];
 }
 
 export class Scene {
@@ -127,7 +127,7 @@ export class Scene {
         lines.push([[x + at, y - half, z], [x + at, y + half, z]]);
         lines.push([[x - half, y + at, z], [x + half, y + at, z]]);
       }
-      this.painter.lines(lines, "#7f9bcc", 1, 0.035);
+      this.painter.lines(lines, "#7f9bcc", 1, 0.045);
     }
     this.onGrid(step);
   }
@@ -136,7 +136,7 @@ export class Scene {
     const { keyframes, loops, points, colours } = this.#map;
     if (!this.hidden.has("points") && points.length) this.painter.points(points, colours);
     if (!this.hidden.has("keyframes")) {
-      const size = 0.007 * this.orbit.distance;
+      const size = 0.009 * this.orbit.distance;
       const outline = FRUSTUM.map((corner) => apply(this.T_imu_cam, corner.map((v) => size * v)));
       const lines = keyframes.map((pose) => outline.map((corner) => apply(pose, corner)));
       this.painter.lines(lines, LAYERS.keyframes, 1, 0.75);
@@ -144,12 +144,15 @@ export class Scene {
     if (!this.hidden.has("loops")) this.painter.lines(loops, LAYERS.loops, 1.3, 0.9);
   }
 
+  /** The estimates nearly coincide, so two are broken lines that let the others show through. */
   #drawPaths() {
-    for (const [name, width] of [["direct", 1.4], ["vio", 1.4], ["fused", 2.2]]) {
+    const dashes = { fused: [], vio: [7, 23], direct: [0.1, 16.9] };
+    for (const [name, dash] of Object.entries(dashes)) {
       const path = this.#paths[name];
       if (!path || this.hidden.has(name)) continue;
-      if (name === "fused") this.painter.lines([path], LAYERS.fused, 8, 0.1);
-      this.painter.lines([path], LAYERS[name], width);
+      const isUnder = name === "fused";
+      this.painter.lines([path], LAYERS[name], isUnder ? 9 : 1.2, isUnder ? 0.1 : 0.3);
+      this.painter.lines([path], LAYERS[name], name === "direct" ? 4.5 : 2.4, 1, dash);
     }
   }
 
