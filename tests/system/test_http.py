@@ -119,7 +119,15 @@ def test_a_token_guards_all_but_health(start_daemon, tmp_path):
         return "Basic " + base64.b64encode(f"anyone:{password}".encode()).decode()
 
     assert fetch(web, "/healthz").status == fetch(web, "/readyz").status == 200
-    wrong = ["", TOKEN, "Bearer ", f"Bearer {TOKEN[:-1]}", f"Bearer {TOKEN * 2}", basic(""), "Basic"]
+    wrong = [
+        "",
+        TOKEN,
+        "Bearer ",
+        f"Bearer {TOKEN[:-1]}",
+        f"Bearer {TOKEN * 2}",
+        basic(""),
+        "Basic",
+    ]
     for path in ("/", "/main.js", "/metrics", "/v1/status"):
         assert fetch(web, path).status == 401
         assert {fetch(web, path, Authorization=header).status for header in wrong} == {401}
@@ -144,7 +152,7 @@ def test_off_loopback_and_without_a_token_only_health_is_served(start_daemon):
         "    link.request('GET', path)\n"
         "    print(link.getresponse().status)"
     )
-    inside = ["nsenter", "-Un", "--preserve-credentials", f"-t{web.process.pid}"]
+    inside = ["nsenter", "-U", "-n", "--preserve-credentials", f"-t{web.process.pid}"]
     statuses = subprocess.check_output([*inside, sys.executable, "-c", script], text=True)
     assert statuses.split() == ["200", "200", "403", "403", "403"]
 

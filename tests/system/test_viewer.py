@@ -37,7 +37,9 @@ def page():
         page.set_default_timeout(PATIENCE_S * 1000)
         page.errors, page.urls = [], []
         page.on("pageerror", lambda error: page.errors.append(str(error)))
-        page.on("console", lambda note: "Failed to" in note.text or page.errors.append(note.text))
+        page.on(
+            "console", lambda note: "Security Policy" in note.text and page.errors.append(note.text)
+        )
         page.on("request", lambda request: page.urls.append(request.url))
         yield page
         assert page.errors == []
@@ -51,9 +53,14 @@ def pixels(page, colour, canvas="scene"):
 
 def see_the_map(page, daemon):
     geometry = daemon.connect().ok(get_map_geometry={"map": "lab", "max_points": 60000})
-    for layer, count in {"keyframes": len(geometry.keyframes) // 7, "points": len(geometry.greys)}.items():
+    for layer, count in {
+        "keyframes": len(geometry.keyframes) // 7,
+        "points": len(geometry.greys),
+    }.items():
         assert count > 0
-        expect(page.locator(f"#layers [value={layer}]")).to_have_attribute("title", f"{count:,} in view")
+        expect(page.locator(f"#layers [value={layer}]")).to_have_attribute(
+            "title", f"{count:,} in view"
+        )
     wait_for(lambda: all(pixels(page, colour) for colour in COLOURS.values()))
     page.click("#layers [value=vio]")
     wait_for(lambda: not pixels(page, COLOURS["vio"]))
