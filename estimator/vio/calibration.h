@@ -6,6 +6,8 @@
 
 #include <vins/rig.h>
 
+enum { VINS_CAL_SHARED, VINS_CAL_BETWEEN };
+
 /* For each camera a shift and a turn, both in its own frame, then fx fy cx cy; last, the offset. */
 enum {
   VINS_CAL_INTRINSICS = 6,
@@ -16,11 +18,14 @@ enum {
 
 typedef struct {
   vins_camera camera[2];
-  double offset_s;            /* a frame was exposed this long after its stamp */
-  double moved[VINS_CAL_DIM]; /* the sum of all steps since the rig as given */
-  double doubt[VINS_CAL_DIM]; /* the prior's sigmas for a rig that has proved wrong */
+  double offset_s;                 /* a frame was exposed this long after its stamp */
+  double moved[VINS_CAL_DIM];      /* the sum of all steps since the rig as given */
+  double doubt[VINS_CAL_DIM];      /* the prior's sigmas for a rig that has proved wrong */
+  double baseline, baseline_doubt; /* m: its length as given, and the sigma of that */
   bool may_release;
-  bool released; /* the data have contradicted the given cameras, which are now free to move */
+  /* Whether the data have contradicted what was given, which is then free to move: first what the
+   * two cameras share, then what lies between them. */
+  bool released[2];
 } vins_calibration;
 
 vins_calibration vins_calibration_start(const vins_rig *rig, const vins_settings *settings);
@@ -29,9 +34,14 @@ void vins_calibration_retract(vins_calibration *calibration, const double step[V
 /* These two take a system whose last variables are the calibration, and whose others are
  * eliminated: what the data alone say. The first releases the cameras if the data put them
  * clearly and materially elsewhere; the second adds the prior. */
-void vins_calibration_judge(vins_calibration *calibration, const vins_system *system);
+void vins_calibration_judge(vins_calibration *calibration, const vins_system *system,
+                            bool stereo_only);
 void vins_calibration_add_prior(const vins_calibration *calibration, vins_system *system);
 
 double vins_calibration_cost(const vins_calibration *calibration);
+
+/* How far the cameras have moved between two calibrations, as an angle by which rays have turned.
+ */
+double vins_calibration_change(const vins_calibration *from, const vins_calibration *to);
 
 #endif

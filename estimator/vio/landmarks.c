@@ -91,8 +91,9 @@ double vins_landmarks_newest_error(const vins_window *window) {
   int counts[2] = {0};
   for (int i = 0; i < window->landmark_count; i++) {
     const vins_landmark *landmark = window->landmarks[i];
-    if (!vins_landmark_spans_frames(landmark)) continue;
-    for (int s = landmark->count - 1; landmark->sightings[s].frame == newest; s--) {
+    if (window->frame_count > 1 ? !vins_landmark_spans_frames(landmark) : landmark->count < 2)
+      continue;
+    for (int s = landmark->count - 1; s >= 0 && landmark->sightings[s].frame == newest; s--) {
       const vins_sighting *sighting = &landmark->sightings[s];
       int c = sighting->camera;
       vins_vec2 res;

@@ -8,7 +8,7 @@
 void vins_landmarks_observe(vins_window *window, const vins_track *tracks, size_t count);
 
 /* The median error of the newest frame's sightings as things stand, in pixels: the larger of the
- * two cameras' figures, over landmarks that other frames have seen. */
+ * two cameras' figures, over landmarks that the other frames, if any, have seen. */
 double vins_landmarks_newest_error(const vins_window *window);
 
 /* The pixel noise that the recorded errors imply, or zero if there are too few to tell. */

@@ -24,7 +24,8 @@ static void learn_noise(vins_window *window, double gain) {
   window->pixel_sigma += gain * (vins_max(noise_px, LEAST_PIXEL_SIGMA) - window->pixel_sigma);
 }
 
-bool vins_window_refine(vins_window *window, bool starting) {
+bool vins_window_refine(vins_window *window) {
+  bool starting = window->starting;
   if (!vins_window_solve(window, starting ? STARTING_STEPS : RUNNING_STEPS)) return false;
   double error_px = vins_landmarks_newest_error(window);
   if (!starting && error_px > DISPUTE_SIGMAS * window->pixel_sigma) {

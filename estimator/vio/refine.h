@@ -4,8 +4,8 @@
 
 #include "estimator/vio/window.h"
 
-/* A window that is `starting` is far from its solution, and gets more steps. Returns false if the
+/* Returns false if the
  * normal equations have no solution. */
-bool vins_window_refine(vins_window *window, bool starting);
+bool vins_window_refine(vins_window *window);
 
 #endif

@@ -10,7 +10,8 @@ static const double KEYFRAME_PARALLAX_RAD = 0.04;
 static const double FEWEST_LANDMARKS = 5;
 static const double RECENTRE_M = 5;
 static const double OFFSET_WALK = 2e-5; /* s/sqrt(s): clocks drift */
-static const double SHARE_POWER = 1;
+static const double BLUR_AFTER_RAD = 0.004;
+static const double BLUR = 2;
 
 static bool seen_by(const vins_landmark *landmark, const vins_window_frame *frame) {
   for (int s = landmark->count - 1; s >= 0 && landmark->sightings[s].frame->index >= frame->index;
@@ -45,7 +46,7 @@ static void share_out(double *shares, const vins_landmark *landmark) {
   for (int s = 0, rank = 0; s < landmark->count; s++) {
     const vins_window_frame *frame = landmark->sightings[s].frame;
     rank += frame->keyframe && (s == 0 || frame != landmark->sightings[s - 1].frame);
-    shares[s] = frame->keyframe ? pow(rank, -SHARE_POWER) : 0;
+    shares[s] = frame->keyframe ? 1.0 / rank : 0;
   }
 }
 
@@ -130,8 +131,28 @@ static void recentre(vins_window *window, vins_vec3 centre) {
   window->centre = centre;
 }
 
+/* A prior made under a calibration that has since moved is wrong in its detail, and sure of what it
+ * cannot know, such as the scale. Its variables get noise in proportion to the move. */
+static void blur_prior(vins_window *window) {
+  double change = vins_calibration_change(&window->blurred_at, &window->calibration);
+  if (change < BLUR_AFTER_RAD) return;
+  window->blurred_at = window->calibration;
+  double sigma = BLUR * change; /* in radians, metres, or metres a second */
+  int poses = vins_window_pose_at(window, 0), calibration = vins_window_calibration_at(window);
+  for (int i = 0; i < calibration; i++) {
+    bool gyro_bias = i < poses && i % VINS_MOTION_DIM / 3 == 1;
+    vins_system_diffuse(&window->prior, i, vins_square(gyro_bias ? 0.1 * sigma : sigma));
+  }
+  for (int i = 0; i < VINS_CAL_OFFSET; i++) {
+    bool in_pixels = i % VINS_CAL_CAMERA >= VINS_CAL_INTRINSICS;
+    double unit = in_pixels ? window->calibration.camera[0].lens.fx : 1;
+    vins_system_diffuse(&window->prior, calibration + i, vins_square(sigma * unit));
+  }
+}
+
 bool vins_window_slide(vins_window *window, int inertial_frames, bool ids_return) {
   bool sound = true;
+  blur_prior(window);
   vins_landmarks_tidy(window);
   retire_landmarks(window, NULL, ids_return);
   while (window->inertial_count >= inertial_frames) sound &= retire_oldest_inertial(window);

@@ -1,6 +1,7 @@
 /* The VIO's life cycle: start, track, coast, lose, start again. */
 #include "estimator/core/error.h"
 #include "estimator/core/warnings.h"
+#include "estimator/diagnose/diagnosis.h"
 #include "estimator/vio/health.h"
 #include "estimator/vio/imu_noise.h"
 #include "estimator/vio/landmarks.h"
@@ -45,6 +46,7 @@ struct vins_vio {
   vins_imu_noise noise;
   vins_tracker *tracker;
   vins_window *window;
+  vins_diagnosis *diagnosis;
   vins_warnings warnings;
   vins_odometry odometry;
 
@@ -74,7 +76,8 @@ vins_vio *vins_vio_new(const vins_rig *rig, const vins_settings *settings, vins_
     vio->history = vins_imu_history_new(HISTORY);
     vio->tracker = vins_tracker_new(rig, settings);
     vio->window = vins_window_new(settings, vio->history);
-    if (vio->history && vio->tracker && vio->window) return vio;
+    vio->diagnosis = vins_diagnosis_new(rig);
+    if (vio->history && vio->tracker && vio->window && vio->diagnosis) return vio;
   }
   vins_vio_free(vio);
   vins_error_set(error, VINS_NO_MEMORY, "no memory for the odometry");
@@ -83,6 +86,7 @@ vins_vio *vins_vio_new(const vins_rig *rig, const vins_settings *settings, vins_
 
 void vins_vio_free(vins_vio *vio) {
   if (!vio) return;
+  vins_diagnosis_free(vio->diagnosis);
   vins_window_free(vio->window);
   vins_tracker_free(vio->tracker);
   vins_imu_history_free(vio->history);
@@ -314,8 +318,8 @@ static void step_window(vins_vio *vio) {
   vins_window *window = vio->window;
   char symptom[96] = "the window's equations have no solution";
   vins_landmarks_observe(window, vio->tracks, vio->track_count);
-  if (!vins_window_refine(window, vio->phase == STARTING) ||
-      !vins_health_is_sound(symptom, sizeof symptom, window)) {
+  window->starting = vio->phase == STARTING;
+  if (!vins_window_refine(window) || !vins_health_is_sound(symptom, sizeof symptom, window)) {
     diverge(vio, symptom);
     return;
   }
@@ -337,6 +341,8 @@ static void step_window(vins_vio *vio) {
 }
 
 void vins_vio_solve(vins_vio *vio) {
+  vins_diagnosis_step(vio->diagnosis, vio->stamp_ns, vio->tracks, vio->track_count, vio->history,
+                      &vio->warnings);
   if (vio->phase == WAITING) try_to_start(vio);
   if (vio->phase != WAITING) step_window(vio);
   if (vio->phase != RUNNING) hold(vio);

@@ -50,13 +50,13 @@ static void push_frame(vins_window *window, int64_t stamp_ns, const vins_state *
   frame->state = *state;
   if (!measure_rate(frame, window->history)) frame->gyro = state->gyro_bias;
   for (int c = 0; c < 2; c++) frame->lens[c] = window->calibration.camera[c].lens;
-  vins_window_place_views(window);
+  vins_window_update_sweeps(window);
 }
 
 void vins_window_start(vins_window *window, const vins_calibration *calibration, int64_t stamp_ns,
                        const vins_state *state, const vins_start_sigmas *sigmas) {
   window->frame_count = window->inertial_count = window->landmark_count = 0;
-  window->calibration = *calibration;
+  window->calibration = window->blurred_at = *calibration;
   window->pixel_sigma = 1;
   window->track_noise = 0;
   window->centre = state->T_world_imu.p;
@@ -88,32 +88,41 @@ bool vins_window_extend(vins_window *window, int64_t stamp_ns, int64_t t_ns,
 vins_state vins_window_exposure(const vins_window *window, const vins_window_frame *frame) {
   vins_state state = frame->state;
   double late_s = window->calibration.offset_s - vins_seconds(state.t_ns - frame->stamp_ns);
-  vins_vec3 turn = v3_scale(v3_sub(frame->gyro, state.gyro_bias), late_s);
+  vins_pose sweep = {quat_exp(v3_scale(frame->rate, late_s)), v3_scale(frame->velocity, late_s)};
   state.t_ns += llround(1e9 * late_s);
-  state.T_world_imu.q = quat_mul(state.T_world_imu.q, quat_exp(turn));
-  state.T_world_imu.p = v3_add_scaled(state.T_world_imu.p, state.velocity, late_s);
+  state.T_world_imu = pose_mul(state.T_world_imu, sweep);
   return state;
 }
 
-static vins_view place_view(const vins_state *state, vins_vec3 rate, const vins_camera *camera,
-                            const vins_lens *then) {
-  vins_pose T_world_cam = pose_mul(state->T_world_imu, camera->T_imu_cam);
-  vins_vec3 swing = quat_unrotate(camera->T_imu_cam.q, v3_cross(rate, camera->T_imu_cam.p));
+static vins_view place_view(vins_pose T_world_imu, const vins_window_frame *frame,
+                            const vins_camera *camera, const vins_lens *then) {
+  vins_pose T_world_cam = pose_mul(T_world_imu, camera->T_imu_cam);
+  vins_vec3 velocity = v3_add(frame->velocity, v3_cross(frame->rate, camera->T_imu_cam.p));
   const vins_lens *now = &camera->lens;
   return (vins_view){.R_world_cam = quat_to_matrix(T_world_cam.q),
                      .position = T_world_cam.p,
-                     .velocity = v3_add(quat_unrotate(T_world_cam.q, state->velocity), swing),
-                     .rate = quat_unrotate(camera->T_imu_cam.q, rate),
+                     .velocity = quat_unrotate(camera->T_imu_cam.q, velocity),
+                     .rate = quat_unrotate(camera->T_imu_cam.q, frame->rate),
                      .focal_change = v2(now->fx - then->fx, now->fy - then->fy),
                      .centre_change = v2(now->cx - then->cx, now->cy - then->cy)};
 }
 
+static void place_views(const vins_window *window, vins_window_frame *frame) {
+  vins_pose T_world_imu = vins_window_exposure(window, frame).T_world_imu;
+  for (int c = 0; c < 2; c++)
+    frame->view[c] =
+        place_view(T_world_imu, frame, &window->calibration.camera[c], &frame->lens[c]);
+}
+
 void vins_window_place_views(vins_window *window) {
-  for (int i = 0; i < window->frame_count; i++) {
+  for (int i = 0; i < window->frame_count; i++) place_views(window, window->frames[i]);
+}
+
+void vins_window_update_sweeps(vins_window *window) {
+  for (int i = vins_window_first_inertial(window); i < window->frame_count; i++) {
     vins_window_frame *frame = window->frames[i];
-    vins_state state = vins_window_exposure(window, frame);
-    vins_vec3 rate = v3_sub(frame->gyro, state.gyro_bias);
-    for (int c = 0; c < 2; c++)
-      frame->view[c] = place_view(&state, rate, &window->calibration.camera[c], &frame->lens[c]);
+    frame->rate = v3_sub(frame->gyro, frame->state.gyro_bias);
+    frame->velocity = quat_unrotate(frame->state.T_world_imu.q, frame->state.velocity);
+    place_views(window, frame);
   }
 }

@@ -27,11 +27,12 @@ typedef struct {
   int index; /* in the window, oldest first */
   bool keyframe;
   int64_t stamp_ns;
-  vins_state state;   /* at the stamp plus the time offset as it was then known */
-  vins_vec3 gyro;     /* the mean reading around that time */
-  vins_lens lens[2];  /* through which its rays were made */
-  vins_view view[2];  /* follows the state and the calibration; see vins_window_place_views */
-  vins_preint preint; /* from the frame before, while both are inertial */
+  vins_state state;         /* at the stamp plus the time offset as it was then known */
+  vins_vec3 gyro;           /* the mean reading around that time */
+  vins_vec3 rate, velocity; /* in its own axes: they carry the state to the exposure */
+  vins_lens lens[2];        /* through which its rays were made */
+  vins_view view[2];        /* follows the state and the calibration; see vins_window_place_views */
+  vins_preint preint;       /* from the frame before, while both are inertial */
   double whitener[VINS_STATE_DIM * VINS_STATE_DIM];
 } vins_window_frame;
 
@@ -66,6 +67,8 @@ typedef struct {
       *landmarks[VINS_WINDOW_LANDMARKS]; /* oldest first; those past the count are spare */
   int landmark_count;
   vins_calibration calibration;
+  vins_calibration blurred_at; /* as it was when the prior was last blurred */
+  bool starting;               /* velocity and gravity are still being found */
   vins_vec3 centre;
   vins_system prior;     /* always about the current estimate */
   double track_noise;    /* pixels, as the residuals show it */
@@ -98,6 +101,10 @@ bool vins_window_extend(vins_window *window, int64_t stamp_ns, int64_t t_ns,
 
 /* A frame's state at its exposure, by the time offset as now estimated. */
 vins_state vins_window_exposure(const vins_window *window, const vins_window_frame *frame);
+
+/* Takes each inertial frame's rate and velocity from its state. Within a step of the solver they
+ * are constants, as the visual Jacobians assume. */
+void vins_window_update_sweeps(vins_window *window);
 
 /* Brings every view up to date. Call it after changing a state or the calibration. */
 void vins_window_place_views(vins_window *window);
