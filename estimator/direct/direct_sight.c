@@ -6,13 +6,13 @@ static const double LOOP_AFTER_S = 5;
 enum { NEIGHBOURS = 2 }; /* keys this near in order are no loop, however long the robot stood */
 
 /* A stored key is adopted with a margin over what would make the robot leave it again. */
-static const double ADOPT_OVERLAP_MARGIN = 0.05, ADOPT_AGREEMENT_SHARE = 0.7;
+static const double ADOPT_OVERLAP_MARGIN = 0.05, ADOPT_AGREEMENT_SHARE = 0.8;
 
 /* Errors that no model holds make real surprises larger than a chi-square's: this is gross. */
 static const double GROSS_CHI2 = 1000;
 
 /* An alignment whose last steps dither, in images that agree this well, is only less exact. */
-static const double DITHER_AGREEMENT = 0.6, DITHER_VARIANCE = 4;
+static const double DITHER_AGREEMENT = 0.5, DITHER_VARIANCE = 4;
 
 /* A sighting informs if the graph's doubt about that key is this many times its own. */
 static const double INFORMS_SIGMAS = 2;

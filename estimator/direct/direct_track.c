@@ -10,7 +10,7 @@ static const double PATIENCE_S = 0.25;    /* with a keyframe that is in view but
 
 /* A keyframe is worn once the agreement falls to this share of a fresh one's. At the keyframe's own
  * pose the scene has changed and not the view, and a robot at rest would add keyframes for ever. */
-static const double WORN_SHARE = 0.62, SAME_VIEW_RAD = 0.03;
+static const double WORN_SHARE = 0.75, SAME_VIEW_RAD = 0.03;
 
 static const double DOUBT_GAIN = 0.05, MOST_DOUBT = 100;
 

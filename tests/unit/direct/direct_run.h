@@ -29,6 +29,7 @@ typedef struct {
   bool without_imu;
   double gyro_scale;
   int64_t clock_error_ns;
+  bool hinted; /* by a VIO that knows the truth */
 
   size_t samples;
   int frames;
@@ -79,6 +80,14 @@ static inline void run_imu(direct_run *run, int64_t until_ns) {
   }
 }
 
+static inline const vins_odometry *run_hint(const direct_run *run, vins_odometry *odometry) {
+  odometry->rig = run->rig;
+  odometry->rig.time_shift_ns -= run->clock_error_ns;
+  odometry->exposure = sim_truth(run->sim, sim_frame_time(run->sim, run->frames));
+  odometry->pose_count = 1;
+  return run->hinted ? odometry : NULL;
+}
+
 /* Steps on, checking that every number is finite. Returns the last estimate. */
 static inline vins_estimate run_for(direct_run *run, double seconds) {
   for (long left = lround(seconds * FRAME_RATE); left > 0; left--, run->frames++) {
@@ -87,7 +96,9 @@ static inline vins_estimate run_for(direct_run *run, double seconds) {
     vins_frame_reset(run->frame, t_ns);
     for (int i = 0; i < 2; i++) vins_frame_set_image(run->frame, i, run_image(run, i), NULL);
     vins_direct_result *result = &run->results[run->frames];
-    assert_int_equal(vins_direct_step(run->direct, run->frame, NULL, result, NULL), VINS_OK);
+    vins_odometry odometry;
+    assert_int_equal(
+        vins_direct_step(run->direct, run->frame, run_hint(run, &odometry), result, NULL), VINS_OK);
     assert_int_equal(result->estimate.state.t_ns, t_ns);
     assert_true(state_is_finite(&result->estimate.state));
     double L[36];
@@ -107,7 +118,8 @@ static inline vins_status run_note_key(void *context, const vins_stored_node *no
 static inline void run_correct(direct_run *run) {
   vins_direct_finish(run->direct);
   vins_store_visitor visitor = {run, run_note_key, NULL};
-  assert_int_equal(run->store->load(run->store->context, VINS_LAYER_DIRECT, &visitor, NULL), VINS_OK);
+  assert_int_equal(run->store->load(run->store->context, VINS_LAYER_DIRECT, &visitor, NULL),
+                   VINS_OK);
   for (vins_direct_result *r = run->results; r < run->results + run->frames; r++)
     if (r->anchored)
       r->estimate.state.T_world_imu =
@@ -128,7 +140,6 @@ static inline double run_error(const direct_run *run, int origin) {
     worst = vins_max(worst, v3_distance(pose_apply(T_true_map, e->state.T_world_imu.p),
                                         sim_truth(run->sim, e->state.t_ns).T_world_imu.p));
   }
-  print_message("error %f keys %u loops %u\n", worst, run->results[run->frames-1].keyframes, run->results[run->frames-1].loops);
   return worst;
 }
 

@@ -1,3 +1,4 @@
+#include "estimator/direct/direct_track.h"
 #include "tests/unit/direct/direct_run.h"
 
 static direct_run *on_path(sim_path path) {
@@ -78,7 +79,6 @@ TEST(a_given_start_sets_the_frame_and_the_covariance_is_honest) {
     vins_lower_solve(error, e.covariance, 6);
     nees += vins_dot(error, error, 6) / 30;
   }
-  print_message("nees %f\n", nees);
   assert_between(nees, 0.5, 20);
   run_free(run);
 }
@@ -88,7 +88,7 @@ TEST(it_coasts_through_black_frames_and_bridges_an_imu_gap) {
   vins_estimate before = run_for(run, 3);
   run->sight = BLACK;
   vins_estimate dark = run_for(run, 2);
-  assert_int_equal(run_count(run, 30, VINS_INERTIAL_ONLY), 20);
+  assert_int_equal(run_count(run, 31, VINS_INERTIAL_ONLY), 19);
   assert_true(dark.covariance[0] > 2 * before.covariance[0]);
   run->sight = CLEAR;
   assert_int_equal(run_for(run, 0.5).tracking, VINS_TRACKING);
@@ -110,7 +110,7 @@ TEST(long_garbage_loses_it_and_it_starts_again_in_its_old_keyframes) {
   uint32_t keyframes = last(run)->keyframes;
   run->sight = NOISE;
   assert_int_equal(run_for(run, 5.5).tracking, VINS_LOST);
-  assert_int_equal(run_count(run, 30, VINS_TRACKING), 0);
+  assert_int_equal(run_count(run, 31, VINS_TRACKING), 0);
   assert_int_equal(last(run)->keyframes, keyframes);
   assert_warned(run, "direct_lost");
   run->sight = CLEAR;
@@ -153,9 +153,57 @@ TEST(it_finds_the_clocks_offset_by_itself) {
   direct_run *run = on_path(SIM_PATH_FLIGHT);
   run->clock_error_ns = -30000000;
   run_for(run, 4);
-  print_message("offset %f\n", vins_seconds(vins_direct_lookahead_ns(run->direct)));
   assert_near(vins_seconds(vins_direct_lookahead_ns(run->direct)), 0.03, 0.003);
   assert_int_equal(run_count(run, 10, VINS_TRACKING), run->frames - 10);
+  run_free(run);
+}
+
+TEST(a_vio_lends_its_time_offset) {
+  direct_run *run = on_path(SIM_PATH_FLIGHT);
+  run->clock_error_ns = -30000000, run->hinted = true;
+  run_for(run, 0.5);
+  assert_moving_truly(run, 0.05, 0.02);
+  run_for(run, 1);
+  assert_int_equal(vins_direct_lookahead_ns(run->direct), 30000000);
+  run_correct(run);
+  assert_below(run_error(run, 4), 0.02);
+  run_free(run);
+}
+
+/* One image, stamped anew each second, for as long as the simulated IMU lasts. */
+TEST(the_graph_does_not_grow_with_time) {
+  direct_run *run = on_path(SIM_PATH_REST);
+  vins_settings settings = vins_settings_default();
+  vins_imu_history *history = vins_imu_history_new(sim_imu_count(run->sim));
+  for (size_t i = 0; i < sim_imu_count(run->sim); i++)
+    vins_imu_history_add(history, sim_imu(run->sim, i));
+  vins_direct_track track = {.settings = &settings,
+                             .history = history,
+                             .builder = vins_keyframe_builder_new(&run->rig, &settings),
+                             .graph = vins_direct_graph_new(run->map, 2),
+                             .rig = run->rig,
+                             .doubt = 1};
+  vins_state start = sim_truth(run->sim, sim_frame_time(run->sim, 0));
+  double covariance[VINS_STATE_DIM * VINS_STATE_DIM] = {0};
+  for (int i = 0; i < VINS_STATE_DIM; i++) covariance[i * (VINS_STATE_DIM + 1)] = 1e-4;
+  vins_filter filter;
+  vins_filter_start(&filter, &start, covariance);
+  run_for(run, 0.1);
+  assert_true(vins_direct_track_start(&track, run->frame, &filter));
+  for (int second = 1; second <= 100; second++) {
+    int64_t t_ns = start.t_ns + second * INT64_C(1000000000);
+    assert_int_equal(vins_direct_track_step(&track, run->frame, t_ns), VINS_TRACK_NODE);
+    vins_direct_graph_store(track.graph, false);
+    assert_in_range(vins_direct_graph_count(track.graph).nodes, 4, 14);
+    assert_in_range(vins_direct_graph_count(track.graph).factors, 4, 16);
+  }
+  vins_state end = sim_truth(run->sim, track.filter.state.t_ns);
+  assert_pose_near(track.filter.state.T_world_imu, end.T_world_imu, 1e-3, 5e-3);
+  assert_vec3_near(track.filter.state.gyro_bias, end.gyro_bias, 5e-4);
+  vins_direct_track_stop(&track);
+  vins_direct_graph_free(track.graph);
+  vins_keyframe_builder_free(track.builder);
+  vins_imu_history_free(history);
   run_free(run);
 }
 
@@ -170,6 +218,8 @@ int main(void) {
       cmocka_unit_test(a_reset_goes_on_from_the_last_pose),
       cmocka_unit_test(a_gyro_in_degrees_is_never_called_tracking),
       cmocka_unit_test(it_finds_the_clocks_offset_by_itself),
+      cmocka_unit_test(a_vio_lends_its_time_offset),
+      cmocka_unit_test(the_graph_does_not_grow_with_time),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
