@@ -4,6 +4,7 @@
 #define VINS_VISION_FEATURE_H
 
 #include "estimator/vision/corners.h"
+#include "estimator/vision/dots.h"
 #include "estimator/vision/egomotion.h"
 #include "estimator/vision/epipolar.h"
 #include "estimator/vision/pyramid.h"
@@ -31,6 +32,7 @@ typedef struct {
   vins_mat3 R_imu_cam;
   vins_vec3 position;
   vins_field field;
+  vins_dots dots;
   bool sees;                                  /* this frame has an image, and it is not blank */
   vins_image levels[VINS_PYRAMID_MAX_LEVELS]; /* of this frame */
   vins_pyramid previous;                      /* without level 0 */

@@ -18,6 +18,7 @@ enum { MIN_TOP_SIDE = 40, FIELD_LEVEL = 3, ADOPT_RIG_EVERY = 8, DROPPED_FRAMES =
 
 static bool init_eye(vins_eye *eye, const vins_lens *lens) {
   if (!vins_pyramid_init(&eye->previous, lens->width, lens->height)) return false;
+  if (!vins_dots_init(&eye->dots, lens->width, lens->height)) return false;
   int level = eye->previous.levels > FIELD_LEVEL ? FIELD_LEVEL : eye->previous.levels - 1;
   eye->lens = *lens;
   return level >= VINS_CORNER_LEVEL &&
@@ -63,6 +64,7 @@ void vins_tracker_free(vins_tracker *tracker) {
   if (!tracker) return;
   for (int camera = 0; camera < 2; camera++) {
     vins_pyramid_release(&tracker->eye[camera].previous);
+    vins_dots_release(&tracker->eye[camera].dots);
     vins_field_release(&tracker->eye[camera].field);
   }
   vins_corners_release(&tracker->corners);
@@ -98,12 +100,15 @@ static void adopt_rig(vins_tracker *tracker, const vins_rig *rig) {
   }
 }
 
-static void open_eye(vins_eye *eye, const vins_frame *frame, int camera) {
+static void open_eye(vins_tracker *tracker, const vins_frame *frame, int camera) {
+  vins_eye *eye = &tracker->eye[camera];
   int levels = vins_frame_levels(frame, camera);
   for (int i = 0; i < levels; i++) eye->levels[i] = vins_frame_level(frame, camera, i);
   eye->sees = levels > 0 && eye->levels[0].width == eye->previous.level[0].width &&
               eye->levels[0].height == eye->previous.level[0].height &&
               vins_field_observe(&eye->field, eye->levels[eye->field.level]);
+  if (eye->sees)
+    vins_dots_remove(&eye->dots, eye->levels, &tracker->kernels, tracker->corners.scores);
 }
 
 static void close_eye(vins_eye *eye, int top_level) {
@@ -227,7 +232,7 @@ void vins_tracker_step(vins_tracker *tracker, const vins_rig *rig, const vins_fr
                        const vins_tracker_motion *motion) {
   vins_tracker_motion hint = usable(motion);
   if (tracker->frames % ADOPT_RIG_EVERY == 0) adopt_rig(tracker, rig);
-  for (int camera = 0; camera < 2; camera++) open_eye(&tracker->eye[camera], frame, camera);
+  for (int camera = 0; camera < 2; camera++) open_eye(tracker, frame, camera);
   grow_older(tracker);
   vins_tracker_follow(tracker, &hint);
   for (int camera = 0; camera < 2; camera++) end_mismatched(tracker, camera);
