@@ -22,6 +22,7 @@ static const double START_SOONEST_S = 0.19, START_LATEST_S = 0.44, START_TILT_RA
 static const double RETRY_S = 0.19;        /* between tries at a start: each builds a keyframe */
 static const int64_t LEVEL_NS = 150000000; /* of samples averaged for a first guess at gravity */
 static const int64_t AFTER_DIVERGING_NS = 500000000; /* the cause may well still be there */
+static const double LOST_SIGMA_M = 3;                /* from the keyframe, whatever the time */
 static const double MOST_SPEED = 150, MOST_GYRO_BIAS = 0.5, MOST_ACCEL_BIAS = 2.5;
 
 typedef enum { WAITING, STARTING, RUNNING } phase;
@@ -230,6 +231,12 @@ static void diverge(vins_direct *direct) {
   direct->retry_ns = direct->stamp_ns + AFTER_DIVERGING_NS;
 }
 
+static bool has_coasted_too_far(const vins_direct *direct, double blind_s) {
+  vins_link link = vins_filter_link(&direct->track.filter);
+  return blind_s > direct->settings.direct_coast_s ||
+         vins_direct_variance(&link, VINS_P) > vins_square(LOST_SIGMA_M);
+}
+
 static void follow(vins_direct *direct, const vins_frame *frame) {
   vins_direct_track *track = &direct->track;
   int64_t t_ns = exposure_ns(direct), soonest_ns = track->filter.state.t_ns + 1000;
@@ -247,8 +254,7 @@ static void follow(vins_direct *direct, const vins_frame *frame) {
   direct->result.estimate.tracking =
       outcome == VINS_TRACK_BLIND ? VINS_INERTIAL_ONLY : VINS_TRACKING;
   if (outcome == VINS_TRACK_NODE || was_starting) vins_direct_graph_store(track->graph, false);
-  if (outcome == VINS_TRACK_BLIND && blind_s > direct->settings.direct_coast_s)
-    lose(direct, blind_s);
+  if (outcome == VINS_TRACK_BLIND && has_coasted_too_far(direct, blind_s)) lose(direct, blind_s);
 }
 
 /* A pose follows the key in use; while there is none, the newest. */

@@ -1,4 +1,4 @@
-/* Smooths a pose graph one node at a time, for smoothing.py.
+/* Smooths a pose graph one node at a time, for parts/smoothing.py.
  *
  * Input and output are this machine's doubles. In: the three tolerances and the links' two sigmas;
  * then links as from, to, q, p, sorted by `to`, each node's link from the one before it first.

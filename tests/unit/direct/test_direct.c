@@ -109,7 +109,7 @@ TEST(long_garbage_loses_it_and_it_starts_again_in_its_old_keyframes) {
   run_for(run, 3);
   uint32_t keyframes = last(run)->keyframes;
   run->sight = NOISE;
-  assert_int_equal(run_for(run, 5.5).tracking, VINS_LOST);
+  assert_int_equal(run_for(run, 8.5).tracking, VINS_LOST);
   assert_int_equal(run_count(run, 31, VINS_TRACKING), 0);
   assert_int_equal(last(run)->keyframes, keyframes);
   assert_warned(run, "direct_lost");

@@ -1,28 +1,22 @@
-"""Times our incremental smoother beside gtsam's ISAM2 on one pose graph; prints a Markdown table.
+"""Incremental smoothing beside gtsam's ISAM2.
 
 A robot walks the streets of a grid, turning at random, and closes a loop at each crossing that it
 has been to before. Both smoothers take one node at a time, with the same tolerances.
 """
 
-import argparse
-import os
 import subprocess
 import time
-from pathlib import Path
 
 import gtsam
 import numpy as np
 
-BUILD = Path(os.environ.get("VINSD_BUILD", Path(__file__).parents[2] / "build"))
 SIGMA_M, SIGMA_RAD = 0.01, 0.002
 RELINEARISE, NEGLIGIBLE = 0.1, 1e-3  # gtsam's own defaults, in metres and radians alike
 BLOCK, BLOCKS = 10, 40  # metres, and so nodes, between crossings; blocks along each side
 NOISE = gtsam.noiseModel.Diagonal.Sigmas(np.array([SIGMA_RAD] * 3 + [SIGMA_M] * 3))
 
-Link = tuple[int, int, gtsam.Pose3]
 
-
-def walk(count: int, random: np.random.Generator) -> list[tuple[int, int, int]]:
+def walk(count, random):
     """Each node's x, y and heading in quarter turns."""
     ahead = [(1, 0), (0, 1), (-1, 0), (0, -1)]
     x = y = heading = 0
@@ -37,7 +31,7 @@ def walk(count: int, random: np.random.Generator) -> list[tuple[int, int, int]]:
     return path[:count]
 
 
-def measure(count: int) -> list[Link]:
+def measure(count):
     random = np.random.default_rng(1)
     path = walk(count, random)
     truth = [gtsam.Pose3(gtsam.Rot3.Yaw(h * np.pi / 2), np.array([x, y, 0.0])) for x, y, h in path]
@@ -53,11 +47,11 @@ def measure(count: int) -> list[Link]:
     ]
 
 
-def run_ours(links: list[Link]) -> tuple[np.ndarray, gtsam.Values]:
+def run_ours(program, links):
     head = [RELINEARISE, RELINEARISE, NEGLIGIBLE, SIGMA_M, SIGMA_RAD]
     rows = [[a, b, *T.rotation().toQuaternion().coeffs(), *T.translation()] for a, b, T in links]
     data = np.concatenate([head, np.ravel(rows)]).tobytes()
-    done = subprocess.run([BUILD / "tests/smoothing"], input=data, capture_output=True, check=True)
+    done = subprocess.run([program], input=data, capture_output=True, check=True)
     seconds, poses = np.split(np.frombuffer(done.stdout).copy(), [links[-1][1]])
     values = gtsam.Values()
     for node, x in enumerate(poses.reshape(-1, 7)):
@@ -65,13 +59,13 @@ def run_ours(links: list[Link]) -> tuple[np.ndarray, gtsam.Values]:
     return seconds, values
 
 
-def anchored() -> gtsam.NonlinearFactorGraph:
+def anchored():
     factors = gtsam.NonlinearFactorGraph()
     factors.add(gtsam.PriorFactorPose3(0, gtsam.Pose3(), NOISE))
     return factors
 
 
-def run_isam2(links: list[Link]) -> tuple[np.ndarray, gtsam.Values]:
+def run_isam2(links):
     """Times only the update and the reading of the newest pose, which is what makes it solve."""
     params = gtsam.ISAM2Params()
     params.setRelinearizeThreshold(RELINEARISE)
@@ -94,34 +88,31 @@ def run_isam2(links: list[Link]) -> tuple[np.ndarray, gtsam.Values]:
     return np.array(seconds), isam.calculateEstimate()
 
 
-def distance_m(a: gtsam.Values, b: gtsam.Values) -> float:
+def distance_m(a, b):
     """The RMS distance between two solutions' positions."""
     gaps = gtsam.utilities.extractPose3(a)[:, 9:] - gtsam.utilities.extractPose3(b)[:, 9:]
     return float(np.sqrt(np.mean(np.sum(gaps**2, axis=1))))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--nodes", type=int, default=20000)
-    count = parser.parse_args().nodes
-    links = measure(count)
-    runs = {"vinsd": run_ours(links), "gtsam ISAM2": run_isam2(links)}
+def run(bench):
+    marks = [200, 1000] if bench.quick else [1000, 5000, 20000]
+    links = measure(marks[-1])
+    runs = {"vinsd": run_ours(bench.program("smoothing"), links), "gtsam ISAM2": run_isam2(links)}
     whole = anchored()
     for a, b, T in links:
         whole.add(gtsam.BetweenFactorPose3(a, b, T, NOISE))
     batch = gtsam.GaussNewtonOptimizer(whole, runs["vinsd"][1]).optimize()
-
-    marks = [n for n in (1000, 5000) if n < count] + [count]
-    print(f"{count} nodes, {len(links) - count + 1} loops\n")
-    columns = [f"CPU s to {n} nodes" for n in marks]
-    columns += ["Ratio", "Slowest update, ms", "Cost over batch", "From batch, m"]
-    print(f"| Smoother | {' | '.join(columns)} |\n|{' --- |' * (len(columns) + 1)}")
-    for name, (seconds, values) in runs.items():
-        cells = [f"{seconds[: n - 1].sum():.3f}" for n in marks]
-        cells += [f"{seconds.sum() / runs['vinsd'][0].sum():.1f}", f"{1e3 * seconds.max():.0f}"]
-        cells += [f"{whole.error(values) / whole.error(batch):.3f}"]
-        print(f"| {name} | {' | '.join(cells)} | {distance_m(values, batch):.4f} |")
-
-
-if __name__ == "__main__":
-    main()
+    header = ["Smoother", *(f"CPU s to {n} nodes" for n in marks), "Ratio", "Slowest update, ms"]
+    rows = [
+        [
+            name,
+            *(f"{seconds[: n - 1].sum():.3f}" for n in marks),
+            f"{seconds.sum() / runs['vinsd'][0].sum():.1f}",
+            f"{1e3 * seconds.max():.0f}",
+            f"{whole.error(values) / whole.error(batch):.3f}",
+            f"{distance_m(values, batch):.4f}",
+        ]
+        for name, (seconds, values) in runs.items()
+    ]
+    caption = f"{marks[-1]} nodes and {len(links) - marks[-1] + 1} loops."
+    bench.table(caption, [*header, "Cost over batch", "From batch, m"], rows)
