@@ -72,6 +72,22 @@ double vins_rectified_inverse_distance(const vins_rectification *plan, double co
   return sin(disparity * plan->step) / (plan->baseline * vins_max(cos(angle_1), 0.05));
 }
 
+double vins_rig_shift(const vins_rig *a, const vins_rig *b) {
+  double squares = 0, count = 1e-9;
+  for (int i = 0; i < 8; i++) {
+    const vins_camera *before = a->camera + i / 4, *after = b->camera + i / 4;
+    vins_vec2 pixel =
+        v2(before->lens.width * (i & 1 ? 0.8 : 0.2), before->lens.height * (i & 2 ? 0.8 : 0.2));
+    vins_vec3 then, now;
+    if (!vins_lens_unproject(&then, &before->lens, pixel) ||
+        !vins_lens_unproject(&now, &after->lens, pixel))
+      continue;
+    then = pose_apply(pose_between(after->T_imu_cam, before->T_imu_cam), v3_scale(then, 3));
+    squares += vins_square(v3_angle(then, now)), count++;
+  }
+  return sqrt(squares / count);
+}
+
 static vins_remap_entry entry_for(const vins_lens *lens, int level, vins_vec3 direction) {
   vins_vec2 pixel;
   if (!vins_lens_project(&pixel, NULL, lens, direction)) return (vins_remap_entry){0};

@@ -28,6 +28,10 @@ vins_vec3 vins_rectified_direction(const vins_rectification *plan, int camera, v
 double vins_rectified_inverse_distance(const vins_rectification *plan, double column,
                                        double disparity);
 
+/* How far apart two calibrations of one rig put a point at 3 m, in radians: RMS over both images.
+ */
+double vins_rig_shift(const vins_rig *a, const vins_rig *b);
+
 /* Where one rectified pixel comes from. */
 typedef struct {
   uint16_t x, y;

@@ -24,7 +24,7 @@ enum { MOVE = VINS_POSE_DIM, DEPTH, COLUMNS, LEAST_TILES = 6, MAX_ITERATIONS = 8
 typedef struct {
   float rows[4][COLUMNS];
   int count;
-  float weight;
+  float weight, strength; /* the second is the squared whitened size of a move of one pixel */
   float signal; /* the share of its weaker direction's information that noise does not explain */
   float correlation, squared_residual, mean[2], spread[2];
 } equations;
@@ -33,6 +33,7 @@ typedef struct {
   const vins_keyframe *keyframe;
   const vins_camera *cameras[2];
   vins_tile_target targets[2];
+  const vins_align_guess *guess;
   vins_pose T_key_imu;
   double step[VINS_POSE_DIM], hessian[36];
   double scale; /* the mean square of a whitened residual, from their median */
@@ -63,7 +64,7 @@ static void add_rows(equations *eq, const vins_tile *tile, const vins_tile_proje
     row[MOVE] = v2_dot(match->pull, axis) / strength;
     row[DEPTH] = v2_dot(projection->per_inverse_distance, axis) * tile->sigma;
     for (int k = 0; k < COLUMNS; k++) eq->rows[eq->count][k] = (float)(row[k] * whiten);
-    eq->count++;
+    eq->count++, eq->strength += (float)(whiten * whiten / 2);
   }
   /* Noise in the gradients, of half a residual's variance over two, looks like a strength of 16. */
   eq->signal = (float)vins_clamp(1 - 24 / strength, 0, 1);
@@ -85,7 +86,7 @@ static bool measure_tile(equations *eq, const aligner *a, const vins_tile *tile,
                          double slack) {
   vins_vec3 lever = v3_sub(a->keyframe->view.eye, a->T_key_imu.p);
   vins_vec3 from_imu = v3_add_scaled(v3_from_floats(tile->ray), lever, tile->inverse_distance);
-  eq->count = 0;
+  eq->count = 0, eq->strength = 0;
   for (int i = 0; i < cameras; i++) {
     vins_tile_projection projection;
     if (!vins_tile_project(&projection, tile, a->targets + i)) break;
@@ -154,45 +155,62 @@ static void accumulate(double hessian[36], double gradient[6], const aligner *a,
   }
 }
 
-/* Levenberg's damping, as a prior that the step moves no pixel by more than `reach` radians. */
-static bool solve(aligner *a, double slack, double reach) {
+/* A coarse level has too few tiles to fix every direction, so there the guess is a prior. On the
+ * finest it only damps the step, as Levenberg's term does, and the result owes it nothing. */
+static bool solve(aligner *a, double slack, double reach, bool finest) {
+  double to_guess[VINS_POSE_DIM], L[36];
+  pose_local(to_guess, a->T_key_imu, a->guess->T_key_imu);
   memset(a->step, 0, sizeof a->step);
   for (int round = 0; round < 2; round++) {
     weigh(a, slack);
     accumulate(a->hessian, a->step, a, false);
-    for (int i = 0; i < VINS_POSE_DIM; i++)
-      a->hessian[7 * i] += 1 / vins_square(reach * (i < VINS_R ? a->keyframe->view.distance : 1));
-    if (!vins_cholesky(a->hessian, VINS_POSE_DIM)) return false;
-    vins_cholesky_solve(a->step, a->hessian, VINS_POSE_DIM);
+    memcpy(L, a->hessian, sizeof L);
+    for (int i = 0; i < VINS_POSE_DIM; i++) {
+      double prior = a->scale / vins_square(reach * (i < VINS_R ? a->keyframe->view.distance : 1));
+      L[7 * i] += prior;
+      if (!finest) a->step[i] += prior * to_guess[i];
+    }
+    if (!vins_cholesky(L, VINS_POSE_DIM)) return false;
+    vins_cholesky_solve(a->step, L, VINS_POSE_DIM);
   }
   return isfinite(vins_dot(a->step, a->step, VINS_POSE_DIM));
 }
 
-/* About how far the last step moved the pixels, in radians. */
-static double step_angle(const aligner *a) {
-  const vins_view *view = &a->keyframe->view;
-  vins_vec3 turn = v3_load(a->step + VINS_R), move = v3_load(a->step + VINS_P);
-  double sum = 0;
-  for (int i = 0; i < view->count; i += 4) {
-    vins_vec3 ray = v3_sub(v3_from_floats(view->points[i]), a->T_key_imu.p);
-    vins_vec3 sweep = v3_cross(ray, v3_add(move, v3_cross(turn, ray)));
-    sum += v3_dot(sweep, sweep) / vins_square(v3_dot(ray, ray));
-  }
-  return sqrt(4 * sum / view->count);
+static double product(const aligner *a, const double *x, const double *y) {
+  double Hy[VINS_POSE_DIM];
+  vins_mul(Hy, a->hessian, y, VINS_POSE_DIM, VINS_POSE_DIM, 1);
+  return vins_dot(x, Hy, VINS_POSE_DIM);
+}
+
+/* How far the step moves the tiles, in their pixels: RMS, as the tiles count. */
+static double step_size(const aligner *a) {
+  double strength = 1e-9;
+  for (int i = 0; i < a->count; i++) strength += a->tiles[i].weight * a->tiles[i].strength;
+  return sqrt(vins_max(product(a, a->step, a->step), 0) / strength);
+}
+
+/* Blur and robust weights both make steps fall short. One that goes on as the last went is
+ * lengthened, and one that undoes it is shortened. */
+static void relax(aligner *a, double last[VINS_POSE_DIM]) {
+  double onward = product(a, a->step, last) / (product(a, last, last) + 1e-9);
+  double factor = 1 / (1 - vins_clamp(onward, -1, 0.5));
+  for (int i = 0; i < VINS_POSE_DIM; i++) last[i] = a->step[i] *= factor;
 }
 
 /* `slack` is how far off the pose may be, in this level's pixels, before and after. */
 static vins_align_verdict descend(aligner *a, int level, bool stereo, double *slack) {
   bool finest = level == a->keyframe->finest;
   double pixel = (1 << level) / vins_lens_resolution(&a->keyframe->camera.lens);
+  double reach = finest ? 4 * pixel : a->guess->sigma + pixel / 4, last[VINS_POSE_DIM] = {0};
   for (int i = 0; i < MAX_ITERATIONS; i++) {
     measure(a, level, finest && stereo ? 2 : 1, *slack);
     if (a->count < LEAST_TILES) return VINS_ALIGN_NO_OVERLAP;
-    if (!solve(a, *slack, 4 * pixel)) return VINS_ALIGN_DIVERGED;
+    if (!solve(a, *slack, reach, finest)) return VINS_ALIGN_DIVERGED;
+    double moved = step_size(a);
+    relax(a, last);
     a->T_key_imu = pose_retract(a->T_key_imu, a->step);
-    double moved = step_angle(a) / pixel;
-    bool settled = finest ? moved < 0.06 && *slack < 0.2 : moved < 0.25;
-    *slack = vins_min(moved / 2, 1);
+    bool settled = finest ? moved < 0.04 + 0.01 * i && *slack < 0.2 : moved < 0.25;
+    *slack = vins_min(moved / 2, *slack);
     if (settled) return VINS_ALIGN_OK;
   }
   return VINS_ALIGN_DIVERGED;
@@ -218,7 +236,8 @@ static void describe_match(vins_alignment *result, const aligner *a) {
 }
 
 /* Noise, scaled by the residuals seen, plus what calibration leaves in every tile alike: an error
- * of scale along the motion, and a little in each direction that grows with the motion. */
+ * of scale along the motion, and a little in each direction that grows with the motion.
+ * A poor calibration shows in the residuals too, so they scale that part as well. */
 static bool find_covariance(double covariance[36], const aligner *a) {
   double information[36], unused[6], p[3];
   accumulate(information, unused, a, true);
@@ -226,14 +245,16 @@ static bool find_covariance(double covariance[36], const aligner *a) {
   for (int i = 0; i < 36; i++) covariance[i] *= 3 * vins_max(a->scale, 0.3);
   double distance = a->keyframe->view.distance, length = v3_norm(a->T_key_imu.p);
   double turn = quat_angle(a->T_key_imu.q, quat_identity());
+  double misfit = vins_square(vins_clamp(a->scale, 1, 4));
   bool firm = true;
   v3_store(p, a->T_key_imu.p);
   for (int i = 0; i < 3; i++) {
     firm &= covariance[7 * i] < vins_square(0.02 * distance) && covariance[7 * (i + 3)] < 4e-4;
-    for (int j = 0; j < 3; j++) covariance[6 * i + j] += vins_square(0.002) * p[i] * p[j];
-    covariance[7 * i] += vins_square(2e-4 + 5e-4 * (length + turn));
-    covariance[7 * (i + 3)] += vins_square(5e-5 + 4e-4 * (length / distance + turn));
+    for (int j = 0; j < 3; j++) covariance[6 * i + j] += misfit * vins_square(0.002) * p[i] * p[j];
+    covariance[7 * i] += misfit * vins_square(2e-4 + 5e-4 * (length + turn));
+    covariance[7 * (i + 3)] += misfit * vins_square(5e-5 + 4e-4 * (length / distance + turn));
   }
+  for (int i = 0; i < 36; i++) covariance[i] += a->step[i / 6] * a->step[i % 6];
   return firm;
 }
 
@@ -246,9 +267,9 @@ static int first_level(const vins_keyframe *keyframe, double *slack, double sigm
   return level;
 }
 
-static vins_align_verdict run(aligner *a, const vins_align_guess *guess, bool stereo) {
+static vins_align_verdict run(aligner *a, bool stereo) {
   double slack;
-  for (int level = first_level(a->keyframe, &slack, guess->sigma); level > a->keyframe->finest;
+  for (int level = first_level(a->keyframe, &slack, a->guess->sigma); level > a->keyframe->finest;
        level--) {
     vins_pose before = a->T_key_imu;
     if (descend(a, level, false, &slack) != VINS_ALIGN_OK) a->T_key_imu = before, slack = 0.5;
@@ -261,7 +282,8 @@ vins_align_verdict vins_align(vins_alignment *result, const vins_keyframe *keyfr
                               const vins_frame *frame, const vins_rig *rig,
                               const vins_align_guess *guess, const vins_settings *settings) {
   aligner a; /* not zeroed: its equations are large, and written before they are read */
-  a.keyframe = keyframe, a.T_key_imu = guess->T_key_imu, a.count = a.iterations = 0;
+  a.keyframe = keyframe, a.guess = guess, a.T_key_imu = guess->T_key_imu,
+  a.count = a.iterations = 0;
   int cameras = 0;
   for (int camera = 0; camera < 2; camera++) {
     if (!vins_frame_levels(frame, camera)) continue;
@@ -269,7 +291,7 @@ vins_align_verdict vins_align(vins_alignment *result, const vins_keyframe *keyfr
     a.targets[cameras++] = vins_tile_target_of(frame, rig, camera, vins_cpu_chosen(settings));
   }
   vins_align_verdict verdict =
-      cameras ? run(&a, guess, guess->stereo && cameras == 2) : VINS_ALIGN_NO_OVERLAP;
+      cameras ? run(&a, guess->stereo && cameras == 2) : VINS_ALIGN_NO_OVERLAP;
   *result = (vins_alignment){.link.T_from_to = a.T_key_imu, .gain = 1, .iterations = a.iterations};
   describe_match(result, &a);
   if (result->visible < LEAST_VISIBLE || a.count < 2 * LEAST_TILES) return VINS_ALIGN_NO_OVERLAP;

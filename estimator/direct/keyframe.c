@@ -6,11 +6,11 @@
 
 #include <stdlib.h>
 
-vins_keyframe *vins_keyframe_allocate(const vins_camera *camera, int count) {
+vins_keyframe *vins_keyframe_allocate(const vins_camera cameras[2], int count) {
   vins_keyframe *keyframe = calloc(1, sizeof *keyframe + (size_t)count * sizeof(vins_tile));
   if (!keyframe) return NULL;
   atomic_init(&keyframe->references, 1);
-  keyframe->camera = *camera;
+  keyframe->camera = cameras[0], keyframe->partner = cameras[1];
   return keyframe;
 }
 
@@ -59,6 +59,37 @@ bool vins_keyframe_complete(vins_keyframe *keyframe, int count) {
     return false;
   summarise(keyframe, keyframe->first[keyframe->finest + 1]);
   return true;
+}
+
+/* Finds where the old calibration matched the tile in camera 1, and triangulates that anew. */
+static bool range_again(vins_tile *tile, const vins_keyframe *old, const vins_rig *rig) {
+  vins_vec3 across = v3_sub(old->camera.T_imu_cam.p, old->partner.T_imu_cam.p);
+  vins_vec3 ray = v3_add_scaled(v3_from_floats(tile->ray), across, tile->inverse_distance);
+  vins_vec2 pixel;
+  if (!vins_lens_project(&pixel, NULL, &old->partner.lens,
+                         quat_unrotate(old->partner.T_imu_cam.q, ray)) ||
+      !vins_lens_unproject(&ray, &rig->camera[1].lens, pixel) ||
+      !vins_tile_derive(tile, rig->camera))
+    return false;
+  ray = quat_rotate(rig->camera[1].T_imu_cam.q, ray);
+  across = v3_cross(ray, v3_sub(rig->camera[0].T_imu_cam.p, rig->camera[1].T_imu_cam.p));
+  double inverse =
+      v3_dot(v3_cross(v3_from_floats(tile->ray), ray), across) / v3_dot(across, across);
+  tile->inverse_distance = (float)inverse;
+  return fabs(inverse) < 1e3;
+}
+
+vins_keyframe *vins_keyframe_recalibrate(const vins_keyframe *keyframe, const vins_rig *rig) {
+  int count = 0, total = keyframe->first[VINS_PYRAMID_MAX_LEVELS];
+  vins_keyframe *better = vins_keyframe_allocate(rig->camera, total);
+  if (!better) return NULL;
+  for (int i = 0; i < total; i++) {
+    better->tiles[count] = keyframe->tiles[i];
+    count += range_again(better->tiles + count, keyframe, rig);
+  }
+  if (vins_keyframe_complete(better, count)) return better;
+  vins_keyframe_release(better);
+  return NULL;
 }
 
 const vins_view *vins_keyframe_view(const vins_keyframe *keyframe) { return &keyframe->view; }

@@ -14,10 +14,18 @@ vins_keyframe_builder *vins_keyframe_builder_new(const vins_rig *rig,
                                                  const vins_settings *settings);
 void vins_keyframe_builder_free(vins_keyframe_builder *builder);
 
+/* Of camera 0's size. Keyframes take nothing from where it is zero. */
+vins_status vins_keyframe_builder_set_mask(vins_keyframe_builder *builder, vins_image mask,
+                                           vins_error *error);
+
 /* `rig` is the calibration as now estimated. Returns NULL if the frame lacks an image or has too
- * few pixels with a depth, and without memory. Costs as much as some twenty alignments. */
+ * few pixels with a depth, and without memory. Costs as much as some ten alignments. */
 vins_keyframe *vins_keyframe_build(vins_keyframe_builder *builder, const vins_rig *rig,
                                    const vins_frame *frame);
+
+/* A new keyframe: the same pixels and stereo matches, under a better calibration of the same rig.
+ * NULL without memory, or if the new lenses have no rays for them. */
+vins_keyframe *vins_keyframe_recalibrate(const vins_keyframe *keyframe, const vins_rig *rig);
 
 vins_keyframe *vins_keyframe_retain(vins_keyframe *keyframe);
 void vins_keyframe_release(vins_keyframe *keyframe); /* may be NULL */

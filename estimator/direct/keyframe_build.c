@@ -1,6 +1,8 @@
 /* Chooses a frame's high-gradient tiles on every level of its pyramid, and gives them depths. */
 #include "estimator/direct/keyframe_data.h"
 
+#include "estimator/core/error.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,6 +17,8 @@ struct vins_keyframe_builder {
   vins_cpu cpu;
   vins_depth *depth;
   float *scores; /* one for each block */
+  int width, height;
+  uint8_t *mask; /* as vins_tile_source has it */
   vins_tile tiles[2 * VINS_LEVEL_MAX_TILES];
 };
 
@@ -26,11 +30,12 @@ int vins_keyframe_finest_level(const vins_lens *lens) {
 
 vins_keyframe_builder *vins_keyframe_builder_new(const vins_rig *rig,
                                                  const vins_settings *settings) {
-  vins_keyframe_builder *builder = malloc(sizeof *builder);
+  vins_keyframe_builder *builder = calloc(1, sizeof *builder);
   if (!builder) return NULL;
   const vins_lens *lens = &rig->camera[0].lens;
   int side = VINS_TILE_SIDE << vins_keyframe_finest_level(lens);
   builder->cpu = vins_cpu_chosen(settings);
+  builder->width = lens->width, builder->height = lens->height;
   builder->depth = vins_depth_new();
   builder->scores = calloc((size_t)(lens->width / side + 1) * (size_t)(lens->height / side + 1),
                            sizeof *builder->scores);
@@ -43,12 +48,33 @@ void vins_keyframe_builder_free(vins_keyframe_builder *builder) {
   if (!builder) return;
   vins_depth_free(builder->depth);
   free(builder->scores);
+  free(builder->mask);
   free(builder);
+}
+
+vins_status vins_keyframe_builder_set_mask(vins_keyframe_builder *builder, vins_image mask,
+                                           vins_error *error) {
+  if (!mask.data || mask.width != builder->width || mask.height != builder->height ||
+      mask.stride < mask.width)
+    return vins_fail(error, VINS_INVALID,
+                     "cam0's mask is %dx%d with a stride of %d, but its images are %dx%d",
+                     mask.width, mask.height, mask.stride, builder->width, builder->height);
+  int columns = vins_mask_cells(mask.width);
+  free(builder->mask);
+  builder->mask = calloc((size_t)columns, (size_t)vins_mask_cells(mask.height));
+  if (!builder->mask) return vins_fail(error, VINS_NO_MEMORY, "no memory for a mask");
+  for (int y = 0; y < mask.height; y++)
+    for (int x = 0; x < mask.width; x++)
+      builder->mask[y / VINS_MASK_CELL * columns + x / VINS_MASK_CELL] |=
+          !mask.data[y * mask.stride + x];
+  return VINS_OK;
 }
 
 vins_tile_source vins_keyframe_builder_source(const vins_keyframe_builder *builder,
                                               const vins_rig *rig, const vins_frame *frame) {
-  return vins_tile_source_of(frame, rig, builder->depth, builder->cpu);
+  vins_tile_source source = vins_tile_source_of(frame, rig, builder->depth, builder->cpu);
+  source.mask = builder->mask;
+  return source;
 }
 
 /* Scores RUN / BLOCK blocks. A corner is worth more than an edge, which fixes one direction. */
@@ -129,18 +155,30 @@ static vins_blob thumbnail(const vins_frame *frame) {
   return vins_image_encode(image, level);
 }
 
+/* A slanted tile looks a little different to camera 1 too, so its depth is found again. */
+static void apply_slants(vins_tile *tiles, int finest_count, int count,
+                         const vins_tile_source *source) {
+  vins_keyframe_find_slants(tiles, finest_count, count);
+  for (int i = 0; i < finest_count; i++) {
+    vins_tile refined = tiles[i];
+    if (refined.slope[0] != 0 && vins_tile_refine(&refined, source)) tiles[i] = refined;
+  }
+}
+
 vins_keyframe *vins_keyframe_build(vins_keyframe_builder *builder, const vins_rig *rig,
                                    const vins_frame *frame) {
   static const int cells[VINS_PYRAMID_MAX_LEVELS] = {FINEST_CELLS, 96, 64, 48, 32, 32};
   if (!vins_depth_compute(builder->depth, rig, frame)) return NULL;
   vins_tile_source source = vins_keyframe_builder_source(builder, rig, frame);
-  int finest = vins_keyframe_finest_level(&rig->camera[0].lens), count = 0;
+  int finest = vins_keyframe_finest_level(&rig->camera[0].lens), count = 0, finest_count = 0;
   for (int level = finest; level + 1 < vins_frame_levels(frame, 0); level++) {
     count +=
         cut_level(builder->tiles + count, builder->scores, &source, level, cells[level - finest]);
     if (count < VINS_KEYFRAME_LEAST_TILES) return NULL;
+    if (level == finest) finest_count = count;
   }
-  vins_keyframe *keyframe = vins_keyframe_allocate(&rig->camera[0], count);
+  apply_slants(builder->tiles, finest_count, count, &source);
+  vins_keyframe *keyframe = vins_keyframe_allocate(rig->camera, count);
   if (!keyframe) return NULL;
   memcpy(keyframe->tiles, builder->tiles, (size_t)count * sizeof(vins_tile));
   keyframe->image = thumbnail(frame);

@@ -8,7 +8,7 @@
 
 enum {
   IMAGE_HEAD_BYTES = VINS_TAG_BYTES + 5,
-  DEPTH_HEAD_BYTES = VINS_TAG_BYTES + 5 + 12 * 8 + 7 * 8 + 2,
+  DEPTH_HEAD_BYTES = VINS_TAG_BYTES + 2 * (5 + 12 * 8 + 7 * 8) + 2,
   TILE_BYTES = 5 + 4 * 4 + VINS_TILE_STRIDE * VINS_TILE_STRIDE,
 };
 
@@ -94,6 +94,7 @@ vins_blob vins_keyframe_encode(const vins_keyframe *keyframe) {
   vins_bytes out = vins_bytes_over(blob);
   vins_put_tag(&out, "DEP", 1);
   put_camera(&out, &keyframe->camera);
+  put_camera(&out, &keyframe->partner);
   vins_put_uint(&out, count, 2);
   for (size_t i = 0; i < count; i++) put_tile(&out, keyframe->tiles + i);
   return blob;
@@ -102,15 +103,16 @@ vins_blob vins_keyframe_encode(const vins_keyframe *keyframe) {
 vins_keyframe *vins_keyframe_decode(vins_blob depth, vins_error *error) {
   vins_bytes in = vins_bytes_over(depth);
   if (vins_get_tag(&in, "DEP", 1, error)) return NULL;
-  vins_camera camera = get_camera(&in);
+  vins_camera cameras[2];
+  for (int i = 0; i < 2; i++) cameras[i] = get_camera(&in);
   int count = (int)vins_get_uint(&in, 2);
   in.failed |= depth.size != DEPTH_HEAD_BYTES + (size_t)count * TILE_BYTES;
-  vins_keyframe *keyframe = vins_keyframe_allocate(&camera, in.failed ? 0 : count);
+  vins_keyframe *keyframe = vins_keyframe_allocate(cameras, in.failed ? 0 : count);
   if (!keyframe) {
     vins_error_set(error, VINS_NO_MEMORY, "no memory for a keyframe");
     return NULL;
   }
-  for (int i = 0; i < count && !in.failed; i++) get_tile(keyframe->tiles + i, &in, &camera);
+  for (int i = 0; i < count && !in.failed; i++) get_tile(keyframe->tiles + i, &in, cameras);
   in.failed = in.failed || !vins_keyframe_complete(keyframe, count);
   if (!vins_bytes_finish(&in, "keyframe's depth", error)) return keyframe;
   vins_keyframe_release(keyframe);

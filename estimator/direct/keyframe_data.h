@@ -11,7 +11,7 @@ enum { VINS_KEYFRAME_LEAST_TILES = 24, VINS_LEVEL_MAX_TILES = 448 };
 
 struct vins_keyframe {
   atomic_int references;
-  vins_camera camera;
+  vins_camera camera, partner; /* 0, whose pixels it holds, and 1, which ranged them */
   vins_view view;
   vins_blob image;                        /* encoded; empty in a keyframe read from a store */
   int finest, coarsest;                   /* the pyramid levels that have tiles */
@@ -20,11 +20,14 @@ struct vins_keyframe {
 };
 
 /* An empty keyframe with room for `count` tiles, or NULL without memory. */
-vins_keyframe *vins_keyframe_allocate(const vins_camera *camera, int count);
+vins_keyframe *vins_keyframe_allocate(const vins_camera cameras[2], int count);
 
 /* Indexes and summarises the tiles, which are in order of level. Returns false if the finest level
  * has too few, or any has too many. */
 bool vins_keyframe_complete(vins_keyframe *keyframe, int count);
+
+/* Sets the tiles' slopes. The first `finest_count` are the finest level's. */
+void vins_keyframe_find_slants(vins_tile *tiles, int finest_count, int count);
 
 /* The tile's centre in the IMU frame. One too far to range is put at a kilometre. */
 vins_vec3 vins_keyframe_point(const vins_keyframe *keyframe, const vins_tile *tile);

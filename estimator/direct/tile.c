@@ -155,8 +155,8 @@ vins_tile_match vins_tile_compare(const vins_tile *tile, const vins_tile_target 
 
 vins_tile_source vins_tile_source_of(const vins_frame *frame, const vins_rig *rig,
                                      const vins_depth *depth, vins_cpu cpu) {
-  vins_tile_source source = {frame, &rig->camera[0], depth,
-                             vins_tile_target_of(frame, rig, 1, cpu)};
+  vins_tile_source source = {frame, &rig->camera[0], depth, vins_tile_target_of(frame, rig, 1, cpu),
+                             NULL};
   vins_tile_target_place(&source.other, rig->camera[1].T_imu_cam, rig->camera[0].T_imu_cam.p);
   return source;
 }
@@ -195,10 +195,19 @@ bool vins_tile_refine(vins_tile *tile, const vins_tile_source *source) {
   return search(tile, &source->other);
 }
 
+static bool is_masked(const vins_tile_source *source, int level, int x, int y) {
+  int columns = vins_mask_cells(source->camera->lens.width), last = VINS_TILE_SIDE - 1;
+  for (int row = (y << level) / VINS_MASK_CELL; row * VINS_MASK_CELL <= (y + last) << level; row++)
+    for (int i = (x << level) / VINS_MASK_CELL; i * VINS_MASK_CELL <= (x + last) << level; i++)
+      if (source->mask[row * columns + i]) return true;
+  return false;
+}
+
 bool vins_tile_cut(vins_tile *tile, const vins_tile_source *source, int level, int x, int y) {
   vins_image image = vins_frame_level(source->frame, 0, level);
   if (x < 1 || y < 1 || x + VINS_TILE_SIDE >= image.width || y + VINS_TILE_SIDE >= image.height)
     return false;
+  if (source->mask && is_masked(source, level, x, y)) return false;
   *tile = (vins_tile){.x = (uint16_t)x, .y = (uint16_t)y, .level = (uint8_t)level};
   for (int row = 0; row < VINS_TILE_STRIDE; row++)
     memcpy(tile->pixels.grey + row * VINS_TILE_STRIDE,

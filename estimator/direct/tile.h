@@ -82,19 +82,24 @@ typedef struct {
 vins_tile_match vins_tile_compare(const vins_tile *tile, const vins_tile_target *target,
                                   const vins_tile_projection *projection, double slack);
 
+enum { VINS_MASK_CELL = 8 }; /* pixels a side */
+
+static inline int vins_mask_cells(int pixels) { return pixels / VINS_MASK_CELL + 1; }
+
 /* What cutting tiles out of one stereo frame takes. */
 typedef struct {
   const vins_frame *frame;
   const vins_camera *camera; /* camera 0 */
   const vins_depth *depth;
   vins_tile_target other; /* camera 1 */
+  const uint8_t *mask;    /* NULL, or packed rows of cells of camera 0: non-zero where forbidden */
 } vins_tile_source;
 
 vins_tile_source vins_tile_source_of(const vins_frame *frame, const vins_rig *rig,
                                      const vins_depth *depth, vins_cpu cpu);
 
 /* Cuts a tile from camera 0 and refines its coarse depth against camera 1. Returns false if it
- * lies off the image, is flat, or has no match. */
+ * lies off the image or on the mask, is flat, or has no match. */
 bool vins_tile_cut(vins_tile *tile, const vins_tile_source *source, int level, int x, int y);
 
 /* Refines the depth again, as after a change of slope. */

@@ -134,6 +134,22 @@ vins_keyframe *vins_map_get_keyframe(vins_map *map, uint64_t id) {
   return keyframe;
 }
 
+void vins_map_recalibrate(vins_map *map, int node, const vins_rig *rig) {
+  vins_map_lock(map);
+  uint64_t id = map->network.nodes[node].stored.id;
+  vins_map_unlock(map);
+  vins_keyframe *old = vins_map_get_keyframe(map, id);
+  vins_keyframe *better = old ? vins_keyframe_recalibrate(old, rig) : NULL;
+  if (better) {
+    const vins_store *store = vins_map_begin(map);
+    if (!store->get_keyframe(store->context, id, VINS_PART_IMAGE, &better->image, NULL))
+      put_parts(map, id, better, vins_places_features(map->places, node));
+    vins_map_end(map);
+  }
+  vins_keyframe_release(better);
+  vins_keyframe_release(old);
+}
+
 int vins_map_overlapping(const vins_map *map, int near, const vins_camera *camera,
                          vins_pose T_map_imu, vins_ranked *found, int capacity) {
   const vins_network_node *nodes = map->network.nodes;

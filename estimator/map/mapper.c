@@ -3,6 +3,7 @@
  * from one old keyframe to another refines the link between them, and adds no node. */
 #include "estimator/map/mapper.h"
 
+#include "estimator/camera/rectify.h"
 #include "estimator/core/error.h"
 #include "estimator/core/warnings.h"
 #include "estimator/map/jury.h"
@@ -22,13 +23,16 @@ enum { LINKS_PER_KEYFRAME = 3, STRAYS_TO_RELOCALISE = 3 };
 #define FRUITLESS_SURVEY_GAP 0.4
 #define UNPLACED_WARNING_AFTER 10.0
 
+#define RECALIBRATE_PX 0.3
 #define SAVED_TO_M 0.002 /* while the session runs; all is saved at its end */
 
 struct vins_mapper {
   vins_map *map;
   uint32_t session;
   vins_settings settings;
-  vins_keyframe_builder *builder; /* made for the first frame that has images */
+  vins_rig rig; /* the calibration in use, which follows the VIO's in steps */
+  int stale;    /* this session's nodes below this index were built under an older one */
+  vins_keyframe_builder *builder;
   vins_trail trail;
   vins_jury jury;
   vins_warnings warnings;
@@ -37,6 +41,7 @@ struct vins_mapper {
   double node_covariance[36]; /* of the fix's node, in its component */
   int last_loop;              /* the edge by which the robot came into older ground */
   int strays;                 /* surveys in a row that contradicted a localise-only robot's fix */
+  double opened_s, next_calibration_s;
   double began_s, fixed_s, next_survey_s, next_search_s; /* sensor time */
 };
 
@@ -55,11 +60,14 @@ vins_mapper *vins_mapper_new(vins_map *map, uint32_t session, const vins_rig *ri
                              const vins_settings *settings, vins_error *error) {
   if (vins_rig_check(rig, error)) return NULL;
   vins_mapper *mapper = calloc(1, sizeof *mapper);
-  if (!mapper) {
+  if (mapper) mapper->builder = vins_keyframe_builder_new(rig, settings);
+  if (!mapper || !mapper->builder) {
+    free(mapper);
     vins_error_set(error, VINS_NO_MEMORY, "no memory for a mapper");
     return NULL;
   }
-  mapper->map = map, mapper->session = session, mapper->settings = *settings;
+  mapper->map = map, mapper->session = session, mapper->settings = *settings, mapper->rig = *rig;
+  mapper->opened_s = mapper->next_calibration_s = -INFINITY;
   mapper->fused = (vins_fused){.T_map_odom = pose_identity(), .revised = mapper->revised};
   mapper->fused.estimate.state.T_world_imu = pose_identity();
   start_run(mapper, 0);
@@ -70,6 +78,10 @@ void vins_mapper_free(vins_mapper *mapper) {
   if (!mapper) return;
   vins_keyframe_builder_free(mapper->builder);
   free(mapper);
+}
+
+vins_status vins_mapper_set_mask(vins_mapper *mapper, vins_image mask, vins_error *error) {
+  return vins_keyframe_builder_set_mask(mapper->builder, mask, error);
 }
 
 bool vins_mapper_next_warning(vins_mapper *mapper, vins_warning *warning) {
@@ -292,9 +304,7 @@ static bool take_fix(vins_mapper *mapper, const vins_lookout *lookout, double le
 
 static vins_status survey(vins_mapper *mapper, vins_lookout *lookout, bool may_extend,
                           vins_error *error) {
-  if (!mapper->builder)
-    mapper->builder = vins_keyframe_builder_new(lookout->rig, &mapper->settings);
-  if (!mapper->builder) return vins_fail(error, VINS_NO_MEMORY, "no memory to build keyframes");
+
   double unplaced_s = now_s(mapper) - mapper->began_s; /* a search slows down as hope fades */
   mapper->next_survey_s = now_s(mapper) + FRUITLESS_SURVEY_GAP;
   mapper->next_search_s = now_s(mapper) + vins_clamp(unplaced_s / 10, 0.2, 3);
@@ -352,7 +362,7 @@ static vins_status look(vins_mapper *mapper, const vins_frame *frame, const vins
   if (!fix_is_due(mapper, odometry)) return VINS_OK;
   mapper->fixed_s = now_s(mapper);
   vins_lookout lookout = {
-      .map = mapper->map, .settings = &mapper->settings, .frame = frame, .rig = &odometry->rig};
+      .map = mapper->map, .settings = &mapper->settings, .frame = frame, .rig = &mapper->rig};
   bool searching = !mapper->fused.placed && now_s(mapper) >= mapper->next_search_s;
   bool extending = may_extend(mapper, odometry), covered = false;
   bool surveying =
@@ -369,6 +379,35 @@ static vins_status look(vins_mapper *mapper, const vins_frame *frame, const vins
   }
   return surveying ? survey(mapper, &lookout, extending && !(covered && searching), error)
                    : VINS_OK;
+}
+
+/* Keyframes and links made under two calibrations disagree by far more than their noise. So a new
+ * one is taken up only when it matters, ever more seldom, and what was made before follows it. */
+static void follow_calibration(vins_mapper *mapper, const vins_rig *rig) {
+  vins_network *network = &mapper->map->network;
+  if (isinf(mapper->opened_s)) mapper->opened_s = now_s(mapper);
+  if (now_s(mapper) < mapper->next_calibration_s) return;
+  mapper->next_calibration_s = now_s(mapper) + FIX_GAP + (now_s(mapper) - mapper->opened_s) / 8;
+  double shift = vins_rig_shift(&mapper->rig, rig);
+  if (!(shift * vins_lens_resolution(&rig->camera[0].lens) > RECALIBRATE_PX)) return;
+  mapper->rig = *rig;
+  if (mapper->settings.map_localise_only) return;
+  vins_map_lock(mapper->map);
+  vins_network_loosen(network, mapper->session, shift);
+  settle(mapper, 0);
+  mapper->stale = network->node_count;
+  vins_map_unlock(mapper->map);
+}
+
+/* A few each frame, the newest first. */
+static void refresh_keyframes(vins_mapper *mapper) {
+  for (int done = 0; mapper->stale > 0 && done < 2;) {
+    vins_map_lock(mapper->map);
+    bool own = vins_store_id_session(mapper->map->network.nodes[--mapper->stale].stored.id) ==
+               mapper->session;
+    vins_map_unlock(mapper->map);
+    if (own) vins_map_recalibrate(mapper->map, mapper->stale, &mapper->rig), done++;
+  }
 }
 
 static void warn_if_unplaced(vins_mapper *mapper, bool images) {
@@ -388,7 +427,11 @@ vins_status vins_mapper_step(vins_mapper *mapper, const vins_frame *frame,
     if (!mapper->trail.window_count || odometry->estimate.resets != mapper->trail.served.resets)
       start_run(mapper, odometry->estimate.state.t_ns);
     vins_trail_advance(&mapper->trail, odometry);
-    if (images) status = look(mapper, frame, odometry, error);
+    if (images) {
+      follow_calibration(mapper, &odometry->rig);
+      refresh_keyframes(mapper);
+      status = look(mapper, frame, odometry, error);
+    }
   }
   vins_map_lock(mapper->map);
   report(mapper, odometry);

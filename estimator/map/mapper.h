@@ -31,6 +31,9 @@ vins_mapper *vins_mapper_new(vins_map *map, uint32_t session, const vins_rig *ri
                              const vins_settings *settings, vins_error *error);
 void vins_mapper_free(vins_mapper *mapper);
 
+/* Of camera 0's size. Nothing enters the map from where it is zero. */
+vins_status vins_mapper_set_mask(vins_mapper *mapper, vins_image mask, vins_error *error);
+
 /* Takes a frame and what the VIO made of it. Frames may be skipped. `frame` may be NULL or hold
  * tracks: then the estimate just follows the VIO's motion. `fused` is filled on failure too. */
 vins_status vins_mapper_step(vins_mapper *mapper, const vins_frame *frame,

@@ -15,6 +15,7 @@ enum {
   SERIALS = 0x7fffffff,
 };
 
+#define SCENE_M 3.0 /* a usual distance to what the cameras see */
 #define ROBUST_SIGMAS 4.0
 #define CONTRADICTED 400.0 /* chi-square */
 
@@ -195,20 +196,39 @@ static void store_edge(vins_network *network, const vins_network_edge *edge) {
   network->changed = true;
 }
 
-static void measure_again(vins_network *network, vins_network_edge *edge, int from,
-                          const vins_link *link) {
-  if (edge->measurements >= MOST_MEASUREMENTS) return;
-  vins_link same_way = edge->ends[0] == from ? *link : vins_link_inverse(link);
+static void replace_link(vins_network *network, vins_network_edge *edge, const vins_link *link,
+                         int measurements) {
   vins_network_edge better = *edge;
-  better.link = vins_link_combine(&edge->link, &same_way);
-  better.measurements++;
-  if (vins_link_disagreement(&edge->link, &same_way) > 40) return;
+  better.link = *link, better.measurements = measurements;
   better.factor = add_factor(network, &better);
   if (better.factor == VINS_GRAPH_NONE) return;
   vins_graph_remove_factor(network->graph, edge->factor);
   *edge = better;
   make_robust(network, edge);
   store_edge(network, edge);
+}
+
+static void measure_again(vins_network *network, vins_network_edge *edge, int from,
+                          const vins_link *link) {
+  vins_link same_way = edge->ends[0] == from ? *link : vins_link_inverse(link);
+  if (edge->measurements >= MOST_MEASUREMENTS ||
+      vins_link_disagreement(&edge->link, &same_way) > 40)
+    return;
+  vins_link both = vins_link_combine(&edge->link, &same_way);
+  replace_link(network, edge, &both, edge->measurements + 1);
+}
+
+/* A wrong calibration misjudges a motion by about its own angle, as a share of that motion. */
+void vins_network_loosen(vins_network *network, uint32_t session, double angle) {
+  for (vins_network_edge *e = network->edges; e < network->edges + network->edge_count; e++) {
+    if (e->factor == VINS_GRAPH_NONE || vins_store_id_session(e->id) != session) continue;
+    vins_link link = e->link;
+    double radians =
+        quat_angle(link.T_from_to.q, quat_identity()) + v3_norm(link.T_from_to.p) / SCENE_M;
+    for (int i = 0; i < 6; i++)
+      link.covariance[7 * i] += vins_square(angle * radians * (i < VINS_R ? SCENE_M : 1));
+    replace_link(network, e, &link, 1);
+  }
 }
 
 static vins_factor_kind kind_between(const vins_network_node *a, const vins_network_node *b) {

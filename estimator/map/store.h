@@ -24,7 +24,6 @@ typedef enum {
   VINS_FACTOR_ALIGNMENT = 1, /* a vins_link, from aligning with a keyframe seen moments before */
   VINS_FACTOR_LOOP = 2,      /* a vins_link, from coming back to a place */
   VINS_FACTOR_GRAVITY = 3,   /* one node's roll and pitch; `to` equals `from` */
-  VINS_FACTOR_INERTIAL = 4,  /* the direct pipeline's preintegration */
 } vins_factor_kind;
 
 /* The id of a node or a factor, unique in its map. A keyframe has the id of its node.
@@ -65,7 +64,7 @@ typedef struct {
 typedef struct {
   void *context;
 
-  /* A part may be empty. Storage may compress them. */
+  /* Adds or replaces. A part may be empty. Storage may compress them. */
   void (*put_keyframe)(void *context, uint64_t id, const vins_blob parts[VINS_PARTS]);
 
   /* The caller frees `blob->data`. VINS_NOT_FOUND if there is no such keyframe. */

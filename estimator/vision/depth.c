@@ -1,7 +1,7 @@
 #include "estimator/vision/depth.h"
 
 #include "estimator/camera/rectify.h"
-#include "estimator/math/pose.h"
+
 #include "estimator/vision/depth_sgbm.h"
 
 #include <stdlib.h>
@@ -29,20 +29,6 @@ void vins_depth_free(vins_depth *depth) {
   vins_sgbm_free(depth->sgbm);
   free(depth->tables);
   free(depth);
-}
-
-/* An upper estimate of how far recalibration has moved any ray, in radians. */
-static double rig_change(const vins_rig *a, const vins_rig *b) {
-  vins_pose T_a = pose_between(a->camera[0].T_imu_cam, a->camera[1].T_imu_cam);
-  vins_pose T_b = pose_between(b->camera[0].T_imu_cam, b->camera[1].T_imu_cam);
-  double change = quat_angle(T_a.q, T_b.q) + 0.1 * v3_distance(T_a.p, T_b.p) / v3_norm(T_a.p);
-  for (int camera = 0; camera < 2; camera++) {
-    const vins_lens *p = &a->camera[camera].lens, *q = &b->camera[camera].lens;
-    double pixels = fabs(p->cx - q->cx) + fabs(p->cy - q->cy) + fabs(p->fx - q->fx) / 2 +
-                    fabs(p->fy - q->fy) / 2;
-    change += pixels / (2 * vins_lens_resolution(p)) + fabs(p->k[0] - q->k[0]) / 8;
-  }
-  return change;
 }
 
 /* The coarsest level that is still about as fine as the rectified image. */
@@ -80,7 +66,7 @@ static void equalise(uint8_t *pixels, int area, const uint32_t sums[2]) {
 
 bool vins_depth_compute(vins_depth *depth, const vins_rig *rig, const vins_frame *frame) {
   if (!vins_frame_levels(frame, 0) || !vins_frame_levels(frame, 1)) return false;
-  bool stale = !depth->tables || rig_change(&depth->rig, rig) > depth->plan.step / 2;
+  bool stale = !depth->tables || vins_rig_shift(&depth->rig, rig) > depth->plan.step / 4;
   if (stale && !make_tables(depth, rig, frame)) return false;
   int width = depth->plan.width, height = depth->plan.height, area = width * height;
   uint32_t sums[2];
