@@ -23,9 +23,11 @@ static size_t key_length(const char *line) {
   return strspn(line, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ_0123456789");
 }
 
-/* Directives, of which "%YAML:1.0" is not YAML, and a title above the first key. */
+/* Directives, of which "%YAML:1.0" is not YAML; the marks between documents, so that files may be
+ * joined; and a title above the first key. */
 static bool is_preamble(const char *line, bool started) {
-  return line[0] == '%' || (!started && !strpbrk(line, ":{"));
+  bool mark = strncmp(line, "---", 3) == 0 || strncmp(line, "...", 3) == 0;
+  return line[0] == '%' || mark || (!started && !strpbrk(line, ":{"));
 }
 
 /* Expands tabs, and puts the space after a key's colon that OpenCV does without. */
@@ -82,10 +84,12 @@ static vins_status parse(vinsd_document *document, const vinsd_bytes *yaml, vins
   if (!yaml_parser_initialize(&parser)) return vinsd_out_of_memory(error);
   yaml_parser_set_input_string(&parser, yaml->data, yaml->size);
   vins_status status = VINS_OK;
-  if (!yaml_parser_load(&parser, &document->yaml))
+  yaml_event_t after = {0};
+  if (!yaml_parser_load(&parser, &document->yaml) || !yaml_parser_parse(&parser, &after))
     status = vins_fail(error, VINS_INVALID, "%s, line %zu: this is not valid YAML or JSON: %s",
                        document->name, parser.problem_mark.line + 1,
                        parser.problem ? parser.problem : "out of memory");
+  yaml_event_delete(&after);
   yaml_parser_delete(&parser);
   return status;
 }

@@ -132,14 +132,15 @@ static vins_status read_placement(vinsd_calibration *c, int index, vinsd_node ca
 }
 
 /* Kalibr's sign is ours: t_imu = t_cam + shift. A stereo pair has one stamp, that of cam0. */
-static vins_status read_time_shift(vins_rig *rig, int index, vinsd_node camera,
+static vins_status read_time_shift(vinsd_calibration *c, int index, vinsd_node camera,
                                    vinsd_notices *notices, vins_error *error) {
   vinsd_node node = vinsd_node_get(camera, "timeshift_cam_imu");
+  vins_rig *rig = &c->rig;
   int64_t shift_ns = 0;
   if (node.id && !vinsd_parse_scaled(vinsd_node_text(node), 9, &shift_ns))
     return vinsd_node_fail(node, error, "is '%.40s', where seconds are due", vinsd_node_text(node));
   if (index == 0) rig->time_shift_ns = shift_ns;
-  if (node.id && fabs(vins_seconds(shift_ns - rig->time_shift_ns)) > 0.002)
+  if (node.id && c->has[VINSD_CAM0] && fabs(vins_seconds(shift_ns - rig->time_shift_ns)) > 0.002)
     vinsd_notify(notices, "calibration_doubtful",
                  "%s: timeshift_cam_imu is %.1f ms for cam0 and %.1f ms for cam1, though a stereo "
                  "pair is exposed together. That of cam0 is used; consider calibrating again",
@@ -152,7 +153,7 @@ static vins_status read_camera(vinsd_calibration *c, int index, vinsd_node camer
                                vinsd_notices *notices, vins_error *error) {
   if (read_lens(&c->rig.camera[index].lens, camera, error) ||
       read_placement(c, index, camera, notices, error) ||
-      read_time_shift(&c->rig, index, camera, notices, error))
+      read_time_shift(c, index, camera, notices, error))
     return VINS_INVALID;
   read_topic(c, index, camera);
   c->has[index] = true;

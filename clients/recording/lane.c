@@ -61,6 +61,13 @@ static bool is_far_ahead(const vinsd_lane *lane) {
   return carrying_on > 0 && 2 * carrying_on >= lane->count - 1;
 }
 
+/* With nothing before it to go by, a first stamp is judged by the pace of those after it. */
+static bool is_false_start(const vinsd_lane *lane) {
+  if (lane->started || lane->count < VINSD_LANE_AHEAD) return false;
+  int64_t gap_ns = vinsd_lane_time(lane) - lane->ahead[0].t_ns, period = vinsd_lane_period(lane);
+  return period > 0 && gap_ns > JUMP_NS && gap_ns / 100 > period;
+}
+
 static void bring_earliest_forward(vinsd_lane *lane) {
   int earliest = 0;
   for (int i = 1; i < lane->count; i++) {
@@ -78,7 +85,7 @@ static void bring_earliest_forward(vinsd_lane *lane) {
 /* Gives the head its place. False if its stamp is out of line, and the place stays as it was. */
 static bool place_head(vinsd_lane *lane) {
   if (starts_lap(lane)) lane->place.lap++, lane->started = false;
-  if (is_far_ahead(lane)) return false;
+  if (is_far_ahead(lane) || is_false_start(lane)) return false;
   if (lane->sensor != VINSD_IMU) bring_earliest_forward(lane);
   if (lane->started && lane->ahead[0].t_ns <= lane->place.t_ns) return false;
   lane->place.t_ns = lane->ahead[0].t_ns;

@@ -116,7 +116,7 @@ vinsd_merge *vinsd_merge_new(vinsd_container *container, int64_t time_shift_ns,
   merge->container = container, merge->notices = notices;
   merge->shift_ns[VINSD_CAM0] = merge->shift_ns[VINSD_CAM1] = time_shift_ns;
   vins_status status = VINS_OK;
-  for (int sensor = VINSD_IMU; sensor >= 0 && status == VINS_OK; sensor--)
+  for (int sensor = 0; sensor < VINSD_SENSORS && status == VINS_OK; sensor++)
     status = start_lane(merge, sensor, error);
   if (status == VINS_OK)
     status = check_clocks(merge, container->knows_ends ? container->last_ns : NULL, error);

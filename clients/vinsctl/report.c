@@ -21,7 +21,7 @@ static const char HEAD[] =
     "td,th{text-align:right;padding:2px 8px}td:first-child,th:first-child{text-align:left}\n"
     "ul{padding:0;list-style:none}li{border-left:4px solid #d9822b;margin-bottom:8px;"
     "overflow-wrap:anywhere}\n"
-    "svg{display:block;width:100%;height:auto}pre{overflow-x:auto;font-size:12.5px}\n"
+    "svg{display:block;width:100%;height:auto}pre{overflow-x:auto;font-size:11px}\n"
     "</style>\n";
 
 static void write_escaped(FILE *out, const char *text) {
@@ -43,7 +43,7 @@ static void write_tiles(FILE *out, const json_t *summary) {
     double value;
     int decimals;
   } tiles[] = {{"frames", number(summary, "frames"), 0},
-               {"seconds recorded", number(summary, "duration_s"), 1},
+               {"seconds", number(summary, "duration_s"), 1},
                {"keyframes", number(summary, "keyframes"), 0},
                {"loops closed", number(summary, "loops"), 0},
                {"resets", number(summary, "resets"), 0},

@@ -184,6 +184,28 @@ static vins_status read_next(vinsd_container *container, int sensor, vinsd_readi
   }
 }
 
+static int64_t id_of(const vinsd_part *all, const char *name) {
+  int id = 0;
+  while (id < all->topic_count && strcmp(all->topics[id].name, name) != 0) id++;
+  return id;
+}
+
+/* A piece lists only the topics that it has messages of, so the first may not show them all. */
+static vins_status gather_topics(bag *self, vinsd_part *all, vins_error *error) {
+  for (int i = 0; i < self->count && !vinsd_part_has_a_rig(all); i++) {
+    vinsd_part *part = open_part(origin_of(self, i), true, error);
+    if (!part) return i == 0 ? VINS_INVALID : VINS_OK;
+    for (const vinsd_topic *t = part->topics; t < part->topics + part->topic_count; t++)
+      vinsd_part_add_topic(all, id_of(all, t->name), span_of(t->name, strlen(t->name)), t->type,
+                           t->cdr);
+    if (i == 0)
+      self->pieces[0].part = part;
+    else
+      part->free(part);
+  }
+  return VINS_OK;
+}
+
 static void free_bag(vinsd_container *container) {
   bag *self = (bag *)container;
   for (int i = 0; i < self->count; i++) {
@@ -202,10 +224,10 @@ vinsd_container *vinsd_bag_open(const char *path, const char *const topic[VINSD_
                                  .read = read_next,
                                  .free = free_bag};
   self->notices = notices;
-  if (list_pieces(self, path, error) == VINS_OK &&
-      (self->pieces[0].part = open_part(origin_of(self, 0), true, error)) &&
-      vinsd_choose_topics(self->topic, self->pieces[0].part, topic, calibration, origin_of(self, 0),
-                          error) == VINS_OK)
+  vinsd_part all = {0};
+  if (list_pieces(self, path, error) == VINS_OK && gather_topics(self, &all, error) == VINS_OK &&
+      vinsd_choose_topics(self->topic, &all, topic, calibration,
+                          (vinsd_part_origin){path, path, notices}, error) == VINS_OK)
     return &self->base;
   free_bag(&self->base);
   return NULL;

@@ -11,7 +11,7 @@ enum {
   PEEK = 4096,
   TAIL = 64,
   BLOCKS = 24, /* the sensors' cursors are a few frames apart, and share what they unpack */
-  CACHE_BYTES = 48 << 20,
+  CACHE_BYTES = 32 << 20,
   SURVEY_BYTES =
       64 << 20, /* of a file with no summary, once it has shown a rig's worth of topics */
   SCHEMAS = 1 << 16,
@@ -168,19 +168,13 @@ static vins_status next_message(vinsd_part *part, const char *topic, vinsd_curso
 
 /* ---- Opening ---- */
 
-static bool has_a_rig(const vinsd_part *part) {
-  int imus = 0;
-  for (int i = 0; i < part->topic_count; i++) imus += part->topics[i].type == VINSD_TOPIC_IMU;
-  return imus >= 1 && part->topic_count - imus >= 2;
-}
-
 static vins_status learn_from(chunked *self, uint64_t offset, vins_error *error) {
   vinsd_cursor cursor = {.outer = offset};
   vinsd_record record;
   vins_status status;
   while ((status = next_record(self, &cursor, &record, error)) == VINS_OK) {
     learn(self, &record);
-    if (cursor.outer - offset > SURVEY_BYTES && has_a_rig(&self->base)) break;
+    if (cursor.outer - offset > SURVEY_BYTES && vinsd_part_has_a_rig(&self->base)) break;
   }
   return status == VINS_NOT_FOUND ? VINS_OK : status;
 }
@@ -200,7 +194,8 @@ static vins_status find_topics(chunked *self, vins_error *error) {
   if (!self->closed) vinsd_notify_cut_short(self->origin);
   if (self->closed && summary) status = learn_from(self, summary, error);
   self->damaged_offset = 0;
-  return status == VINS_OK && !has_a_rig(&self->base) ? learn_from(self, 0, error) : status;
+  return status == VINS_OK && !vinsd_part_has_a_rig(&self->base) ? learn_from(self, 0, error)
+                                                                 : status;
 }
 
 static void free_chunked(vinsd_part *part) {

@@ -64,6 +64,9 @@ void vinsd_part_add_topic(vinsd_part *part, int64_t id, span name, vinsd_topic_t
 /* The topic with this id, if it has this name. */
 const vinsd_topic *vinsd_part_topic(const vinsd_part *part, int64_t id, const char *name);
 
+/* Whether its topics are at least one of an IMU and two of images. */
+bool vinsd_part_has_a_rig(const vinsd_part *part);
+
 void vinsd_notify_cut_short(vinsd_part_origin origin);
 
 /* Copies each sensor's topic to `chosen`, or says which there are to choose from. */

@@ -32,6 +32,12 @@ const vinsd_topic *vinsd_part_topic(const vinsd_part *part, int64_t id, const ch
   return NULL;
 }
 
+bool vinsd_part_has_a_rig(const vinsd_part *part) {
+  int imus = 0;
+  for (int i = 0; i < part->topic_count; i++) imus += part->topics[i].type == VINSD_TOPIC_IMU;
+  return imus >= 1 && part->topic_count - imus >= 2;
+}
+
 void vinsd_notify_cut_short(vinsd_part_origin origin) {
   vinsd_notify(origin.notices, "recording_cut_short",
                "%s is cut short, or its recorder never closed it: what it holds is used",

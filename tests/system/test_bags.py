@@ -1,0 +1,227 @@
+"""ROS 1 and ROS 2 bags: the same data gives the same trajectory in every container."""
+
+import os
+import shutil
+import sqlite3
+import struct
+import subprocess
+from dataclasses import replace
+from functools import partial
+
+import bags
+import excerpt as excerpts
+import numpy as np
+import pytest
+import trial
+from bags import write_mcap, write_ros1, write_ros2
+from excerpt import assert_refused
+from harness import program, vinsctl
+
+field, excerpt = trial.fixture, excerpts.fixture
+NO_QUARANTINE = os.environ | {"ASAN_OPTIONS": "quarantine_size_mb=0"}  # it would hold freed memory
+
+WRITERS = {
+    "ros1": write_ros1,
+    "ros1-bz2": partial(write_ros1, compression="BZ2"),
+    "ros1-lz4": partial(write_ros1, compression="LZ4"),
+    "db3": write_ros2,
+    "db3-zstd-file": partial(write_ros2, mode="FILE"),
+    "db3-zstd-message": partial(write_ros2, mode="MESSAGE"),
+    "mcap-folder": partial(write_ros2, storage="MCAP"),
+    "mcap-zstd-file": partial(write_ros2, storage="MCAP", mode="FILE"),
+    "mcap-zstd": write_mcap,
+    "mcap-lz4": partial(write_mcap, compression="LZ4"),
+    "mcap-unchunked": partial(write_mcap, compression="NONE", use_chunking=False),
+    "mcap-no-summary": partial(write_mcap, repeat_channels=False, repeat_schemas=False),
+    "mcap-big-endian": partial(write_mcap, little_endian=False),
+    "mcap-of-ros1": partial(write_mcap, ros1=True),
+}
+
+
+def data_file(bag):
+    return max(bag.iterdir(), key=lambda file: file.stat().st_size) if bag.is_dir() else bag
+
+
+def assert_same(excerpt, bag, *options, warnings=()):
+    done = excerpt.run(bag, *excerpt.calibration, *options)
+    assert done.returncode == 0, done.stderr
+    assert done.poses == excerpt.reference()
+    assert tuple(done.summary["warning_counts"]) == warnings
+
+
+def assert_prefix(excerpt, bag, least):
+    """All but the last poses, whose samples may be lost, are those of the whole recording."""
+    done = excerpt.run(bag, *excerpt.calibration)
+    assert done.returncode == 0, done.stderr
+    assert "cut short" in done.stderr and "damaged" not in done.stderr
+    assert least * excerpt.frames <= done.summary["frames"] < excerpt.frames
+    assert done.poses[:-2] == excerpt.reference()[: len(done.poses) - 2]
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_whole_and_cut_short(excerpt, tmp_path, name):
+    bag = WRITERS[name](tmp_path / "bag", bags.messages(excerpt.recording))
+    bag = bag.rename(tmp_path / "vol d'été #1? 100%")
+    assert_same(excerpt, bag)
+    file = data_file(bag)
+    file.write_bytes(file.read_bytes()[: int(0.8 * file.stat().st_size)])
+    (bag / "metadata.yaml").unlink() if bag.is_dir() else None
+    assert_prefix(excerpt, bag, least=0.65)
+
+
+@pytest.mark.parametrize("compression", [None, "LZ4"])
+def test_a_ros1_bag_whose_recorder_was_killed(excerpt, tmp_path, compression):
+    """It has no index, and the lengths of its last chunk are still zero."""
+    bag = write_ros1(tmp_path / "a.bag.active", bags.messages(excerpt.recording), compression)
+    data = bytearray(bag.read_bytes())
+    struct.pack_into("<Q", data, data.index(b"index_pos=") + 10, 0)
+    at, chunks = 13, []
+    while at < len(data):
+        header = struct.unpack_from("<I", data, at)[0]
+        length = struct.unpack_from("<I", data, at + 4 + header)[0]
+        chunks += [(at + 4 + header, length)] if b"op=\5" in data[at : at + 4 + header] else []
+        at += 8 + header + length
+    at, length = chunks[-3]
+    struct.pack_into("<I", data, at, 0)
+    bag.write_bytes(data[: at + length * 3 // 4])
+    assert_prefix(excerpt, bag, least=0.7)
+
+
+def test_a_database_whose_recorder_was_killed_is_read_with_its_log(excerpt, tmp_path):
+    file = data_file(write_ros2(tmp_path / "live", bags.messages(excerpt.recording)))
+    db = sqlite3.connect(file, isolation_level=None)
+    late = db.execute("SELECT * FROM messages WHERE id > 100").fetchall()
+    db.execute("DELETE FROM messages WHERE id > 100")
+    db.executescript("PRAGMA journal_mode=WAL; PRAGMA wal_autocheckpoint=0; BEGIN")
+    db.executemany("INSERT INTO messages VALUES (?, ?, ?, ?)", late)
+    db.execute("COMMIT")
+    killed = shutil.copytree(file.parent, tmp_path / "killed")
+    db.close()
+    before = (killed / file.name).read_bytes()
+    assert_same(excerpt, killed, warnings=("recording_cut_short",))
+    assert (killed / file.name).read_bytes() == before
+
+
+def test_a_damaged_chunk_is_dropped_and_the_rest_is_used(excerpt, tmp_path):
+    bag = write_mcap(tmp_path / "a.mcap", bags.messages(excerpt.recording), "NONE")
+    data = bytearray(bag.read_bytes())
+    data[len(data) * 3 // 4] ^= 0x55
+    bag.write_bytes(data)
+    done = excerpt.run(bag, *excerpt.calibration)
+    assert done.summary["warning_counts"]["recording_damaged"] == 1
+    assert excerpt.frames - 3 <= done.summary["frames"] < excerpt.frames
+    assert done.poses[-1].split()[0] == excerpt.reference()[-1].split()[0]
+
+
+def test_topics_stored_one_after_another(excerpt, tmp_path):
+    found = sorted(bags.messages(excerpt.recording), key=lambda message: message.topic)
+    assert_same(excerpt, write_ros1(tmp_path / "a.bag", found))
+
+
+def test_a_split_bag_is_read_in_the_order_of_its_numbers(excerpt, tmp_path):
+    found, bag = bags.messages(excerpt.recording), tmp_path / "split"
+    bag.mkdir()
+    for number, start in enumerate(range(0, len(found), 20)):
+        write_mcap(bag / f"split_{number}.mcap", found[start : start + 20])
+    assert number >= 10
+    assert_same(excerpt, bag)
+    write_mcap(bag / "other_0.mcap", found[:20])
+    assert_refused(excerpt.run(bag, *excerpt.calibration), "several bags")
+
+
+def colour(pixels, channels):
+    return np.repeat(pixels[..., None], channels, axis=2)
+
+
+IMAGES = {
+    "compressed": bags.png_image,
+    "padded": partial(bags.raw_image, padding=24),
+    "bgr8": lambda p: bags.raw_image(colour(p, 3), "bgr8"),
+    "mono16": lambda p: bags.raw_image(p.astype("<u2") << 4, "mono16"),
+    "mono16-big-endian": lambda p: bags.raw_image(
+        (p.astype(int) << 8).astype(">u2"), "mono16", big_endian=1
+    ),
+}
+
+
+@pytest.mark.parametrize("name", IMAGES)
+def test_image_encodings(excerpt, tmp_path, name):
+    bag = write_mcap(tmp_path / "a.mcap", bags.messages(excerpt.recording, IMAGES[name]), "NONE")
+    assert_same(excerpt, bag, *(["--encoding=original"] if "16" in name else []))
+
+
+def test_the_stereo_pair_is_found_among_other_images(excerpt, tmp_path):
+    topics = ("/camera/infra1/image_rect_raw", "/camera/infra2/image_rect_raw", "/camera/imu")
+    found = bags.messages(excerpt.recording, topics=topics)
+    for other in (
+        "/camera/color/image_raw",
+        "/camera/depth/image_rect_raw",
+        topics[0] + "/compressed",
+    ):
+        found += bags.copied(found, topics[0], other)
+    assert_same(excerpt, write_ros1(tmp_path / "a.bag", found))
+
+
+def test_left_and_right_follow_the_rig(excerpt, tmp_path):
+    """Here the calibration's cam0 is the right-hand camera."""
+    rig = excerpt.recording
+    rig.cameras.reverse()
+    rig.yaml["cam0"], rig.yaml["cam1"] = rig.yaml["cam1"], rig.yaml["cam0"]
+    folder = rig.save(tmp_path / "reversed")
+    (tmp_path / "rig.yaml").write_text(vinsctl("calib", folder, "--yaml").stdout)
+    bag = write_mcap(tmp_path / "a.mcap", bags.messages(rig, topics=("/right", "/left", "/imu")))
+    done = excerpt.run(bag, "--calib", tmp_path / "rig.yaml")
+    assert done.stderr == "" and done.summary["calibration"]["cam1_side"] == "left"
+    assert len(done.poses) >= excerpt.frames / 2
+
+
+def test_unclear_topics_are_listed_then_named_by_flags_or_by_the_calibration(excerpt, tmp_path):
+    found = bags.messages(excerpt.recording, topics=("/c", "/a", "/imu/raw"))
+    found += bags.copied(found, "/a", "/b") + bags.copied(found, "/imu/raw", "/imu/filtered")
+    bag = write_mcap(tmp_path / "a.mcap", found)
+    run = partial(excerpt.run, bag, *excerpt.calibration)
+    cameras = ("--cam0-topic=/c", "--cam1-topic=a")
+    assert_refused(run(), "--cam0-topic", "/a, /b, /c")
+    assert_refused(run(*cameras), "--imu-topic", "/imu/filtered, /imu/raw")
+    assert_refused(run(*cameras, "--imu-topic=/nothing"), "/nothing", "/imu/raw")
+    assert_same(excerpt, bag, *cameras, "--imu-topic=/imu/raw")
+    for file, topic in zip(excerpt.calibration[1::2], ("/c", "/a", "/imu/raw"), strict=True):
+        file.write_text(file.read_text() + f"rostopic: {topic}\n")
+    assert_same(excerpt, bag)
+
+
+def test_what_a_bag_lacks_is_named(excerpt, tmp_path):
+    found = bags.messages(excerpt.recording)[:40]
+    no_imu = write_mcap(tmp_path / "a.mcap", [m for m in found if m.type != bags.IMU])
+    assert_refused(excerpt.run(no_imu, *excerpt.calibration), "no sensor_msgs/Imu topic")
+    assert_refused(excerpt.run(no_imu), "--calib")
+    floats = bags.messages(excerpt.recording, lambda p: bags.raw_image(p, "32FC1"))[:40]
+    assert_refused(
+        excerpt.run(write_mcap(tmp_path / "b.mcap", floats), *excerpt.calibration), "32FC1"
+    )
+
+
+def test_messages_with_no_stamp_take_the_time_of_their_logging(excerpt, tmp_path):
+    found = [replace(m, t=m.t + 10**12, stamped=False) for m in bags.messages(excerpt.recording)]
+    done = excerpt.run(write_mcap(tmp_path / "a.mcap", found), *excerpt.calibration)
+    assert "stamp of zero" in done.stderr
+    last = int(excerpt.recording.cameras[0].t[-1]) + 10**12 + bags.LATENCY
+    assert int(done.poses[-1].split()[0].replace(".", "")) == last
+
+
+@pytest.mark.parametrize("write", [write_ros1, write_ros2, write_mcap])
+def test_memory_does_not_grow_with_the_bag(excerpt, daemon, tmp_path, write):
+    """The longer bag is 85 MB more, and has each topic stored after the last."""
+    found = bags.messages(excerpt.recording, lambda p: bags.raw_image(0 * p, padding=4000))
+    laps = [replace(m, t=m.t + lap * 11 * 10**8) for lap in range(3) for m in found]
+    peaks = []
+    for name, content, start in (("short", found, 0.8), ("long", laps, 3)):
+        bag = write(tmp_path / name, sorted(content, key=lambda message: message.topic))
+        command = ["time", "-f%M", program("vinsctl"), "--connect", daemon.endpoint, "replay", bag]
+        command += ["--robot=a", "--estimates=vio", f"--start={start}", *excerpt.calibration]
+        done = subprocess.run(
+            command, capture_output=True, text=True, check=True, env=NO_QUARANTINE
+        )
+        peaks.append(int(done.stderr.split()[-1]) / 1000)
+        shutil.rmtree(bag) if bag.is_dir() else bag.unlink()
+    assert peaks[1] - peaks[0] < 25
