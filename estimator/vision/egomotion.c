@@ -1,6 +1,7 @@
 #include "estimator/vision/egomotion.h"
 
 #include "estimator/math/dense.h"
+#include "estimator/math/loss.h"
 #include "estimator/math/median.h"
 #include "estimator/math/pose.h"
 
@@ -68,6 +69,12 @@ static vins_vec2 residual(double (*J)[6], const vins_egomotion_pair *pair, const
   return v2(s * v3_dot(rows.u, point), s * v3_dot(rows.v, point));
 }
 
+/* Sharp enough that a motion which fits the background exactly beats one that fits both it and a
+ * moving object loosely. */
+static double closeness(vins_vec2 r, double gate) {
+  return vins_cauchy_weight(v2_dot(r, r), gate / 4);
+}
+
 /* One Gauss-Newton step on the pairs within `gate` pixels. */
 static void improve(motion *m, const vins_egomotion_pair *pairs, int count, double gate) {
   double H[36] = {0}, g[6] = {0};
@@ -75,9 +82,11 @@ static void improve(motion *m, const vins_egomotion_pair *pairs, int count, doub
     double J[2][6];
     vins_vec2 r = residual(J, &pairs[k], m);
     if (!(v2_dot(r, r) < gate * gate)) continue;
+    double weight = closeness(r, gate);
     for (int i = 0; i < 6; i++) {
-      g[i] -= J[0][i] * r.x + J[1][i] * r.y;
-      for (int j = 0; j < 6; j++) H[6 * i + j] += J[0][i] * J[0][j] + J[1][i] * J[1][j];
+      double u = weight * J[0][i], v = weight * J[1][i];
+      g[i] -= u * r.x + v * r.y;
+      for (int j = 0; j < 6; j++) H[6 * i + j] += u * J[0][j] + v * J[1][j];
     }
   }
   for (int i = 0; i < 6; i++) H[7 * i] += 1; /* holds what the pairs leave open */
@@ -98,8 +107,8 @@ static hypothesis judge(const problem *p, motion m) {
   hypothesis h = {.motion = m};
   for (int k = 0; k < p->count; k++) {
     vins_vec2 r = residual(NULL, &p->pairs[k], &m);
-    double fit = 1 - v2_dot(r, r) / vins_square(p->tolerance);
-    if (fit > 0) h.score += fit * p->pairs[k].vote, h.inliers++;
+    if (v2_dot(r, r) < vins_square(p->tolerance))
+      h.score += closeness(r, p->tolerance) * p->pairs[k].vote, h.inliers++;
   }
   h.score *= plausibility(&m, p->hint);
   return h;
@@ -134,7 +143,7 @@ static hypothesis search(const problem *p, motion start, vins_random *random) {
   if (!enough(&best, p, 0)) consider(&best, p, to_motion(p->hint->T_before_now));
   for (int trial = 0; trial < MAX_TRIALS && !enough(&best, p, trial); trial++) {
     hypothesis h = judge(p, from_sample(p, start, random));
-    if (h.score > 0.7 * best.score && h.inliers > SAMPLE) consider(&best, p, h.motion);
+    if (h.score > 0.5 * best.score && h.inliers > SAMPLE) consider(&best, p, h.motion);
   }
   return best;
 }
@@ -155,7 +164,7 @@ static double report(vins_egomotion_pair *pairs, const problem *p, const motion 
 bool vins_egomotion_fit(vins_egomotion *fit, vins_egomotion_pair *pairs, int count,
                         const vins_tracker_motion *hint) {
   if (count < MIN_INLIERS) return false;
-  problem p = {pairs, count, hint, fit->tolerance > 0 ? fit->tolerance : 1};
+  problem p = {pairs, count, hint, vins_max(fit->tolerance, MIN_TOLERANCE_PX)};
   hypothesis best = search(&p, to_motion(fit->T_before_now), &fit->random);
   if (3 * best.inliers < count || best.inliers < MIN_INLIERS) { /* sudden blur, or a long gap */
     p.tolerance = MAX_TOLERANCE_PX;

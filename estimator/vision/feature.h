@@ -41,8 +41,9 @@ typedef struct {
 struct vins_tracker {
   vins_vision_kernels kernels;
   vins_eye eye[2];
-  int wanted;    /* tracks */
-  int top_level; /* the coarsest at which patches are matched */
+  bool had_stereo; /* both cameras saw the frame before */
+  int wanted;      /* tracks */
+  int top_level;   /* the coarsest at which patches are matched */
   uint64_t frames, next_id;
   vins_egomotion egomotion;
   vins_epipolar epipolar;

@@ -173,15 +173,20 @@ static void take_distances(vins_tracker *tracker) {
       f->inverse_distance = usual, f->inverse_distance_sigma = 1 + usual;
 }
 
+static void match_all(vins_tracker *tracker) {
+  int support = tracker->epipolar.inliers;
+  bool doubtful = support < TRUSTED_INLIERS || 3 * support < tracker->count;
+  if (doubtful && (tracker->frames % RETRY_EVERY == 0 || tracker->frames < 3)) explore(tracker);
+  for (vins_feature *f = tracker->features; f < tracker->features + tracker->count; f++)
+    if (is_single(f) &&
+        (f->age == 0 || !tracker->had_stereo || (tracker->frames + f->id) % RETRY_EVERY == 0))
+      match(tracker, f, find_on_curve);
+  check_pairs(tracker);
+}
+
 void vins_tracker_match(vins_tracker *tracker) {
-  if (tracker->eye[0].sees && tracker->eye[1].sees) {
-    int support = tracker->epipolar.inliers;
-    bool doubtful = support < TRUSTED_INLIERS || 3 * support < tracker->count;
-    if (doubtful && (tracker->frames % RETRY_EVERY == 0 || tracker->frames < 3)) explore(tracker);
-    for (vins_feature *f = tracker->features; f < tracker->features + tracker->count; f++)
-      if (is_single(f) && (f->age == 0 || (tracker->frames + f->id) % RETRY_EVERY == 0))
-        match(tracker, f, find_on_curve);
-    check_pairs(tracker);
-  }
+  bool stereo = tracker->eye[0].sees && tracker->eye[1].sees;
+  if (stereo) match_all(tracker);
+  tracker->had_stereo = stereo;
   take_distances(tracker);
 }
