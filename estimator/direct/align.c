@@ -25,6 +25,7 @@ typedef struct {
   float rows[4][COLUMNS];
   int count;
   float weight, strength; /* the second is the squared whitened size of a move of one pixel */
+  float trust;            /* how well it fits the guess */
   float signal; /* the share of its weaker direction's information that noise does not explain */
   float correlation, squared_residual, mean[2], spread[2];
 } equations;
@@ -86,7 +87,7 @@ static bool measure_tile(equations *eq, const aligner *a, const vins_tile *tile,
                          double slack) {
   vins_vec3 lever = v3_sub(a->keyframe->view.eye, a->T_key_imu.p);
   vins_vec3 from_imu = v3_add_scaled(v3_from_floats(tile->ray), lever, tile->inverse_distance);
-  eq->count = 0, eq->strength = 0;
+  eq->count = 0, eq->strength = 0, eq->trust = 1;
   for (int i = 0; i < cameras; i++) {
     vins_tile_projection projection;
     if (!vins_tile_project(&projection, tile, a->targets + i)) break;
@@ -103,6 +104,23 @@ static bool measure_tile(equations *eq, const aligner *a, const vins_tile *tile,
   return eq->count > 0;
 }
 
+/* Tests each tile against the guess alone, so that no other tile has a say in it. */
+static void distrust_surprises(aligner *a) {
+  double to_guess[VINS_POSE_DIM], row[VINS_POSE_DIM], spread[VINS_POSE_DIM];
+  pose_local(to_guess, a->T_key_imu, a->guess->T_key_imu);
+  for (equations *eq = a->tiles; eq < a->tiles + a->count; eq++) {
+    double surprise = 0;
+    for (int i = 0; i < eq->count; i++) {
+      for (int k = 0; k < VINS_POSE_DIM; k++) row[k] = eq->rows[i][k];
+      for (int k = 0; k < VINS_POSE_DIM; k++)
+        spread[k] = vins_dot(a->guess->covariance + 6 * k, row, 6);
+      surprise += vins_square(eq->rows[i][MOVE] - vins_dot(row, to_guess, 6)) /
+                  (1 + vins_dot(row, spread, 6));
+    }
+    eq->trust = (float)vins_square(vins_cauchy_weight(surprise / eq->count, 3));
+  }
+}
+
 static void measure(aligner *a, int level, int cameras, double slack) {
   const vins_keyframe *keyframe = a->keyframe;
   for (int i = 0; i < cameras; i++)
@@ -111,6 +129,7 @@ static void measure(aligner *a, int level, int cameras, double slack) {
   a->count = 0;
   for (int i = keyframe->first[level]; i < keyframe->first[level + 1]; i++)
     a->count += measure_tile(a->tiles + a->count, a, keyframe->tiles + i, cameras, slack);
+  if (a->guess->covariance) distrust_surprises(a);
   a->iterations++;
 }
 
@@ -134,7 +153,7 @@ static void weigh(aligner *a, double slack) {
   a->scale = vins_max(vins_median(squares, a->count) / 0.7, 0.05);
   double hopeless = 0.5 - slack;
   for (equations *eq = a->tiles; eq < a->tiles + a->count; eq++)
-    eq->weight = (float)(vins_cauchy_weight(eq->weight / a->scale, 1.8) *
+    eq->weight = (float)(eq->trust * vins_cauchy_weight(eq->weight / a->scale, 1.8) *
                          vins_clamp((eq->correlation - hopeless) / 0.3, 0.01, 1));
 }
 
@@ -278,15 +297,26 @@ static vins_align_verdict run(aligner *a, bool stereo) {
   return descend(a, a->keyframe->finest, stereo, &slack);
 }
 
+/* The range of grey levels on the coarsest level, where noise has averaged out; -1 for no image. */
+static int contrast_of(const vins_frame *frame, int camera) {
+  int levels = vins_frame_levels(frame, camera), low = 255, high = 0;
+  if (!levels) return -1;
+  vins_image image = vins_frame_level(frame, camera, levels - 1);
+  for (int y = 0; y < image.height; y++)
+    for (const uint8_t *p = image.data + y * image.stride, *end = p + image.width; p < end; p++)
+      low = *p < low ? *p : low, high = *p > high ? *p : high;
+  return high - low;
+}
+
 vins_align_verdict vins_align(vins_alignment *result, const vins_keyframe *keyframe,
                               const vins_frame *frame, const vins_rig *rig,
                               const vins_align_guess *guess, const vins_settings *settings) {
   aligner a; /* not zeroed: its equations are large, and written before they are read */
   a.keyframe = keyframe, a.guess = guess, a.T_key_imu = guess->T_key_imu,
   a.count = a.iterations = 0;
-  int cameras = 0;
+  int cameras = 0, contrast[2] = {contrast_of(frame, 0), contrast_of(frame, 1)};
   for (int camera = 0; camera < 2; camera++) {
-    if (!vins_frame_levels(frame, camera)) continue;
+    if (contrast[camera] < 0 || 5 * contrast[camera] < contrast[!camera]) continue;
     a.cameras[cameras] = rig->camera + camera;
     a.targets[cameras++] = vins_tile_target_of(frame, rig, camera, vins_cpu_chosen(settings));
   }

@@ -17,6 +17,9 @@ typedef struct {
   vins_pose T_key_imu; /* the frame's IMU in the keyframe's IMU frame */
   double sigma;        /* rad: how far off that may put a pixel. Sets the coarsest level used */
   bool stereo;         /* use both of the frame's cameras: more exact, at twice the cost */
+  /* NULL, or the covariance of the guess. Pixels that contradict it, as those on a moving object
+   * do, then count for little even if they are the most. The result is not drawn toward it. */
+  const double *covariance;
 } vins_align_guess;
 
 typedef struct {
@@ -28,7 +31,7 @@ typedef struct {
   int iterations;
 } vins_alignment;
 
-/* Uses camera 0, or camera 1 if the frame lacks camera 0. Allocates nothing. `result` is filled
+/* Uses camera 0, or camera 1 if that is missing or covered. Allocates nothing. `result` is filled
  * for every verdict, but its link means something only for VINS_ALIGN_OK. */
 vins_align_verdict vins_align(vins_alignment *result, const vins_keyframe *keyframe,
                               const vins_frame *frame, const vins_rig *rig,

@@ -134,3 +134,22 @@ vins_ruling vins_jury_appeal(vins_jury *jury, vins_network *network, uint32_t se
     return overturn(jury, network, session, proposal, false);
   return (vins_ruling){0};
 }
+
+static bool leaves_run(const vins_network *network, const vins_network_edge *edge, int node) {
+  return edge->factor != VINS_GRAPH_NONE &&
+         same_run(network, node, edge->ends[0]) != same_run(network, node, edge->ends[1]);
+}
+
+int vins_jury_doubt(vins_jury *jury, vins_network *network, int node, int missed) {
+  if (same_run(network, node, missed) || ++jury->misses <= QUORUM) return 0;
+  int support = 0, removed = 0;
+  for (const vins_network_edge *e = network->edges; e < network->edges + network->edge_count; e++)
+    if (leaves_run(network, e, node)) support += e->support;
+  if (jury->misses <= support) return 0;
+  for (int i = 0; i < network->edge_count; i++)
+    if (leaves_run(network, network->edges + i, node))
+      vins_network_disconnect(network, i), removed++;
+  vins_network_regroup(network);
+  jury->misses = 0;
+  return removed;
+}

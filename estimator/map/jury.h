@@ -18,6 +18,7 @@ typedef struct {
 typedef struct {
   vins_proposal held[VINS_JURY_SIZE]; /* when full, the oldest is forgotten */
   int count;
+  int misses; /* keyframes, since the last loop, at which the map was not as it should be */
 } vins_jury;
 
 /* Within a component, whether the graph agrees. Between two, whether gravity does. */
@@ -30,5 +31,10 @@ typedef struct {
 /* Hears a proposal that was not admitted. */
 vins_ruling vins_jury_appeal(vins_jury *jury, vins_network *network, uint32_t session,
                              const vins_proposal *proposal);
+
+/* Hears that the view from the new `node` should have matched that of `missed`, and did not. When
+ * that has happened more often than the node's run has recognised anything, the run was joined to
+ * the wrong place, and is cut loose. Returns how many loops that removed. */
+int vins_jury_doubt(vins_jury *jury, vins_network *network, int node, int missed);
 
 #endif

@@ -71,6 +71,7 @@ static int expected(candidate *list, const vins_lookout *lookout, int node,
     candidate *c = list + i;
     *c = candidate_for(map, found[i].place, node);
     c->overlap = found[i].score;
+    if (c->node == node) c->guess.covariance = belief->covariance;
     c->guess.T_key_imu = pose_between(c->T_map_node, T_map_imu);
     c->guess.sigma = pixel_doubt(belief, c->features->view.distance) + (c->near ? 0 : FAR_SIGMA);
   }
@@ -96,6 +97,7 @@ bool vins_look_for_cover(vins_lookout *lookout, int node, const vins_link *belie
   for (int i = 0; i < covering; i++)
     if (try_expected(lookout, list + order[i].place)) return true;
   lookout->missed = covering > 0;
+  if (covering) lookout->missed_node = list[order[0].place].node;
   return false;
 }
 
@@ -170,7 +172,7 @@ void vins_look_by_appearance(vins_lookout *lookout, const vins_features *feature
     if (found >= MOST_RECOGNISED && !c->foreign) continue;
     if (!vins_resect(&resection, c->features, features, vins_cpu_chosen(lookout->settings)))
       continue;
-    c->guess = (vins_align_guess){resection.T_key_imu, RESECTION_SIGMA, true};
+    c->guess = (vins_align_guess){resection.T_key_imu, RESECTION_SIGMA, true, NULL};
     if (sight(lookout, c, RECOGNISED_AGREEMENT)) sighted[found] = c;
   }
   drop_ambiguous(lookout, sighted, first);

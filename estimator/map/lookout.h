@@ -25,7 +25,8 @@ typedef struct {
   vins_sighting sightings[VINS_MAX_SIGHTINGS];
   int count;
   int tried[VINS_MAX_SIGHTINGS], tried_count; /* by expectation, found or not */
-  bool missed; /* a keyframe that should have covered the view did not align */
+  bool missed; /* a keyframe that should have covered the view did not align: */
+  int missed_node;
 } vins_lookout;
 
 /* `belief` runs from `node` to the frame. Looks for one keyframe that covers the view, and returns
