@@ -22,10 +22,10 @@ bool vinsd_is_key(const char *text, size_t length) {
   uint8_t bytes[32];
   if (length != KEY_LENGTH) return false;
   memcpy(word, text, KEY_LENGTH);
-  /* ZeroMQ's decoder has a table for printable ASCII alone. A rule of '#' is no key. */
+  /* ZeroMQ's decoder has a table for printable ASCII alone. */
   for (size_t i = 0; i < length; i++)
     if (word[i] <= ' ' || word[i] > '~') return false;
-  return strspn(word + 1, "#-=*") < KEY_LENGTH - 1 && zmq_z85_decode(bytes, word);
+  return zmq_z85_decode(bytes, word);
 }
 
 /* Replaces UTF-16 by UTF-8, which takes at most three bytes for every two. */
@@ -75,7 +75,7 @@ vins_status vinsd_read_lines(const char *path, vinsd_line_reader *read, void *co
   char *rest = status || strncmp(text, "\xEF\xBB\xBF", 3) != 0 ? text : text + 3;
   for (int number = 1; !status && *rest; number++) {
     char *line = next_line(&rest);
-    if (!*line || (*line == '#' && !vinsd_is_key(line, strcspn(line, " \t")))) continue;
+    if (!*line || *line == '#') continue;
     vins_error cause;
     status = read(context, line, &cause);
     if (status) vins_error_set(error, status, "%s:%d: %s", path, number, cause.message);

@@ -6,9 +6,8 @@
 
 typedef vins_status vinsd_line_reader(void *context, char *line, vins_error *error);
 
-/* Gives `read` each line, trimmed, but for blank ones and comments. A comment begins with '#'; but
- * so may a key, so a line whose first word is a Z85 key is not one. The file may be UTF-8 or
- * UTF-16, with any line ends. An error gains the file's name and the line's number. */
+/* Gives `read` each line, trimmed, unless it is blank or begins with '#', as no Z85 key can. The
+ * file may be UTF-8 or UTF-16, with any line ends. An error gains the file's name and line. */
 vins_status vinsd_read_lines(const char *path, vinsd_line_reader *read, void *context,
                              vins_error *error);
 

@@ -35,6 +35,10 @@ def program(name):
     return str(BUILD / "bin" / name)
 
 
+def is_sanitized():
+    return "VINSD_SANITIZE:STRING=\n" not in (BUILD / "CMakeCache.txt").read_text()
+
+
 def vinsctl(*arguments, check=True, **options):
     """Runs vinsctl, and gives the finished process with its output as text."""
     command = [program("vinsctl"), *map(str, arguments)]
