@@ -79,6 +79,7 @@ static void take_refusal(vinsd_stream *stream, const pb_reply *reply) {
 
 static void take_reply(vinsd_stream *stream, const pb_reply *reply) {
   stream->heard_s = vinsd_monotonic_s();
+  stream->resuming = VINSD_RESUME_DONE;
   const pb_ack *ack = reply->body_case == PB_CASE(REPLY__BODY, ACK) ? reply->ack : NULL;
   if (ack) take_ack(stream, ack);
   vinsd_errand *errand = reply->id == stream->opening.request.id   ? &stream->opening
@@ -100,9 +101,18 @@ static bool run(vinsd_stream *stream, vinsd_errand *errand) {
   return errand->sent || !errand->pending;
 }
 
+static bool send_probe(vinsd_stream *stream) {
+  pb_data blank = vinsd_stream_blank(stream);
+  pb_request request = PB_REQUEST(DATA, .data = &blank);
+  return vinsd_link_send_request(&stream->link, &request);
+}
+
 /* Returns false if there is more to send as soon as the link takes it. */
 static bool send_due(vinsd_stream *stream) {
   if (stream->opening.pending) return run(stream, &stream->opening);
+  if (stream->resuming == VINSD_RESUME_ASK && send_probe(stream))
+    stream->resuming = VINSD_RESUME_WAIT;
+  if (stream->resuming) return stream->resuming == VINSD_RESUME_WAIT;
   if (stream->stalled) return true;
   if (!vinsd_outbox_send(&stream->outbox, &stream->link, stream->credit_messages,
                          stream->credit_bytes))
@@ -116,18 +126,18 @@ static void probe(vinsd_stream *stream, double now_s) {
   if (now_s < stream->probed_s + PROBE_S) return;
   stream->probed_s = now_s;
   if (stream->stalled) start_over(stream);
-  bool expecting =
-      stream->outbox.flying_count || stream->syncing.pending || stream->opening.pending;
-  if (!expecting || now_s < stream->heard_s + PROBE_S) return;
-  pb_data blank = vinsd_stream_blank(stream);
-  pb_request request = PB_REQUEST(DATA, .data = &blank);
-  vinsd_link_send_request(&stream->link, &request);
+  bool expecting = stream->resuming || stream->outbox.flying_count || stream->syncing.pending ||
+                   stream->opening.pending;
+  if (expecting && now_s >= stream->heard_s + PROBE_S) send_probe(stream);
 }
 
 static bool turn(vinsd_stream *stream) {
   for (const pb_reply *reply; (reply = vinsd_link_receive(&stream->link, &stream->reply_arena));)
     take_reply(stream, reply);
-  if (stream->breaks != stream->link.breaks) start_over(stream);
+  if (stream->breaks != stream->link.breaks) {
+    start_over(stream);
+    stream->resuming = VINSD_RESUME_ASK;
+  }
   stream->breaks = stream->link.breaks;
   if (stream->link.denied) vinsd_link_fail(&stream->link, 0, &stream->failure);
   for (vins_warning warning; vins_warnings_next(&stream->warnings, &warning);)

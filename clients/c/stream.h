@@ -23,11 +23,13 @@ struct vinsd_stream {
   vinsd_outbox outbox;
   uint32_t session, credit_messages;
   uint64_t credit_bytes, max_message_bytes, errands;
-  unsigned breaks;    /* the link's, when last looked at */
-  double heard_s;     /* when the daemon last answered, or waiting began */
-  double probed_s;    /* when it was last asked how far it had come */
-  double limited_s;   /* since when a limit has held the stream back, or zero */
-  bool stalled;       /* the daemon turned a message away, so those after it must be sent again */
+  unsigned breaks;  /* the link's, when last looked at */
+  double heard_s;   /* when the daemon last answered, or waiting began */
+  double probed_s;  /* when it was last asked how far it had come */
+  double limited_s; /* since when a limit has held the stream back, or zero */
+  bool stalled;     /* the daemon turned a message away, so those after it must be sent again */
+  /* After a break, the daemon is first asked what arrived, so that little is sent twice. */
+  enum { VINSD_RESUME_DONE, VINSD_RESUME_ASK, VINSD_RESUME_WAIT } resuming;
   vins_error refusal; /* of one message; returned once */
   vins_error failure; /* of the stream; returned from then on */
   int64_t last_t_ns;

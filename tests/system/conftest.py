@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from c_robot import CRobot
 from harness import Daemon
 
 
@@ -35,3 +36,16 @@ def start_daemon(tmp_path):
 def daemon(start_daemon):
     """One daemon with default settings, without HTTP."""
     return start_daemon()
+
+
+@pytest.fixture
+def c_robot():
+    """c_robot(**options) gives a CRobot, which must exit cleanly at the end."""
+    robots = []
+
+    def start(**options):
+        robots.append(CRobot(**options))
+        return robots[-1]
+
+    yield start
+    assert [robot.quit() for robot in robots] == [0] * len(robots)
