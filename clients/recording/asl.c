@@ -3,10 +3,20 @@
 #include "clients/recording/table.h"
 #include "estimator/math/pose.h"
 
-#include <ctype.h>
 #include <limits.h>
 
 enum { TRACKS_MAX = 100000, NAME_SIZE = 64 };
+
+#define XYZ(glob) glob "x", glob "y", glob "z"
+#define GYRO(axis) "[wg]*" axis " omega*" axis " *angularvel*" axis
+#define ACCEL(axis) "a" axis " ars*" axis " acc*" axis " alpha*" axis " *linearacc*" axis
+
+static const char *const IMU_COLUMNS[] = {GYRO("x"),  GYRO("y"),  GYRO("z"),
+                                          ACCEL("x"), ACCEL("y"), ACCEL("z")};
+static const char *const IMAGE_COLUMNS[] = {"file*"};
+static const char *const TRACK_COLUMNS[] = {"*id", "[ux]", "[vy]"};
+static const char *const TRUTH_COLUMNS[] = {XYZ("[pt]*"), "q*w",         XYZ("q*"),
+                                            XYZ("v*"),    XYZ("b[wg]*"), XYZ("ba*")};
 
 /* A table whose rows start with a stamp. */
 typedef struct {
@@ -22,19 +32,11 @@ typedef struct {
   vinsd_folder *folder;
   vinsd_notices *notices;
   listing listing[VINSD_SENSORS]; /* each is at the row that is to be read next */
-  int imu_column[6];
-  long total_rows; /* of cam0 */
+  int column[VINSD_SENSORS][6];   /* of the values after the stamp */
+  long total_rows;                /* of cam0 */
 } asl;
 
 /* ---- Tables ---- */
-
-/* The heading in lower case, without its unit or punctuation: "w_RS_S_x [rad/s]" is "wrssx". */
-static void squeeze(char name[NAME_SIZE], const char *heading) {
-  int length = 0;
-  for (; *heading && !strchr("[(", *heading) && length < NAME_SIZE - 1; heading++)
-    if (isalnum((unsigned char)*heading)) name[length++] = (char)tolower((unsigned char)*heading);
-  name[length] = 0;
-}
 
 static int declared_exponent(const char *heading) {
   static const struct {
@@ -52,7 +54,10 @@ static int declared_exponent(const char *heading) {
 /* Moves to the next row, or sets `ended`. A last row that stops short is where writing stopped. */
 static vins_status step(listing *l, vinsd_notices *notices, vins_error *error) {
   vins_error cause;
-  vins_status status = vinsd_table_next(l->table, &cause);
+  vins_status status;
+  while ((status = vinsd_table_next(l->table, &cause)) == VINS_INVALID &&
+         vinsd_table_lacks_stamp(l->table))
+    vinsd_notify(notices, "row_without_stamp", "%s. It is dropped", cause.message);
   bool cut = status == VINS_INVALID && vinsd_text_unterminated(vinsd_table_text(l->table));
   if (cut && l->rows > 0)
     vinsd_notify(notices, "recording_cut_short", "%s: the file ends there", cause.message);
@@ -64,48 +69,24 @@ static vins_status step(listing *l, vinsd_notices *notices, vins_error *error) {
 }
 
 static vins_status open_listing(listing *l, vinsd_folder *folder, const char *name, int columns,
-                                vins_error *error) {
+                                vinsd_notices *notices, vins_error *error) {
   *l = (listing){.table = vinsd_table_new(vinsd_folder_text(folder, name, error), columns, error)};
-  return l->table ? step(l, NULL, error) : VINS_INVALID;
+  return l->table ? step(l, notices, error) : VINS_INVALID;
+}
+
+static vins_status read_columns(const listing *l, const int *columns, int count, double *values,
+                                vins_error *error) {
+  for (int i = 0; i < count; i++)
+    if (vinsd_table_numbers(l->table, columns[i], 1, &values[i], error)) return VINS_INVALID;
+  return VINS_OK;
 }
 
 /* ---- The IMU ---- */
 
-static bool starts_with_any(const char *name, const char *const *prefixes) {
-  for (; *prefixes; prefixes++)
-    if (strncmp(name, *prefixes, strlen(*prefixes)) == 0) return true;
-  return false;
-}
-
-/* 0 to 2 for the gyroscope's axes, 3 to 5 for the accelerometer's, or -1. */
-static int imu_axis_of(const char *heading) {
-  static const char *const gyro[] = {"w", "g", "omega", "angularvel", "fieldangularvel", NULL};
-  static const char *const accel[] = {"a", "linearacc", "fieldlinearacc", NULL};
-  char name[NAME_SIZE];
-  squeeze(name, heading);
-  size_t length = strlen(name);
-  if (length < 2 || name[length - 1] < 'x') return -1;
-  int axis = name[length - 1] - 'x';
-  return starts_with_any(name, gyro) ? axis : starts_with_any(name, accel) ? 3 + axis : -1;
-}
-
-/* The header decides where it names each of the six once. Otherwise the layout's order holds. */
-static void find_imu_columns(int column[6], const vinsd_table *table) {
-  int named[6] = {0};
-  for (int i = 1; *vinsd_table_heading(table, i); i++) {
-    int axis = imu_axis_of(vinsd_table_heading(table, i));
-    if (axis >= 0) named[axis]++, column[axis] = i;
-  }
-  bool all = true;
-  for (int axis = 0; axis < 6; axis++) all &= named[axis] == 1;
-  for (int axis = 0; axis < 6 && !all; axis++) column[axis] = axis + 1;
-}
-
 static vins_status read_imu(asl *self, vinsd_reading *reading, vins_error *error) {
   double v[6];
-  for (int i = 0; i < 6; i++)
-    if (vinsd_table_numbers(self->listing[VINSD_IMU].table, self->imu_column[i], 1, &v[i], error))
-      return VINS_INVALID;
+  if (read_columns(&self->listing[VINSD_IMU], self->column[VINSD_IMU], 6, v, error))
+    return VINS_INVALID;
   reading->gyro = v3_load(v), reading->accel = v3_load(v + 3);
   return step(&self->listing[VINSD_IMU], self->notices, error);
 }
@@ -113,7 +94,7 @@ static vins_status read_imu(asl *self, vinsd_reading *reading, vins_error *error
 /* ---- Cameras ---- */
 
 static vins_status read_image(asl *self, int camera, vinsd_reading *reading, vins_error *error) {
-  const char *file = vinsd_table_cell(self->listing[camera].table, 1);
+  const char *file = vinsd_table_cell(self->listing[camera].table, self->column[camera][0]);
   for (const char *c = file; *c; c++)
     if (*c == '/' || *c == '\\') file = c + 1;
   char name[PATH_MAX];
@@ -129,12 +110,13 @@ static vins_status read_image(asl *self, int camera, vinsd_reading *reading, vin
 
 static vins_status read_sighting(asl *self, int camera, vinsd_bytes *tracks, vins_error *error) {
   const vinsd_table *table = self->listing[camera].table;
+  const char *id_text = vinsd_table_cell(table, self->column[camera][0]);
   double pixel[2];
   int64_t id;
-  if (!vinsd_parse_scaled(vinsd_table_cell(table, 1), 0, &id) || id < 0)
-    return vinsd_table_fail(table, error, "'%.40s' is no landmark's id",
-                            vinsd_table_cell(table, 1));
-  if (vinsd_table_numbers(table, 2, 2, pixel, error)) return VINS_INVALID;
+  if (!vinsd_parse_scaled(id_text, 0, &id) || id < 0)
+    return vinsd_table_fail(table, error, "'%.40s' is no landmark's id", id_text);
+  if (read_columns(&self->listing[camera], self->column[camera] + 1, 2, pixel, error))
+    return VINS_INVALID;
   if (tracks->size >= TRACKS_MAX * sizeof(vins_track))
     return vinsd_table_fail(table, error, "over %d tracks have this stamp", TRACKS_MAX);
   if (!isfinite(pixel[0]) || !isfinite(pixel[1])) {
@@ -179,7 +161,7 @@ static void free_asl(vinsd_container *container) {
 /* Checks the rows' shape and stamps, counts them, and finds when the sensor ends. */
 static vins_status survey(asl *self, int sensor, const char *name, int columns, vins_error *error) {
   listing l;
-  vins_status status = open_listing(&l, self->folder, name, columns, error);
+  vins_status status = open_listing(&l, self->folder, name, columns, NULL, error);
   while (status == VINS_OK && !l.ended) status = step(&l, NULL, error);
   self->base.last_ns[sensor] = l.t_ns;
   if (sensor == VINSD_CAM0) self->total_rows = l.rows;
@@ -195,10 +177,13 @@ static vins_status open_sensor(asl *self, int sensor, vins_error *error) {
   int columns = sensor == VINSD_IMU ? 7 : tracks ? 4 : 2;
   listing *l = &self->listing[sensor];
   if (survey(self, sensor, name, columns, error) ||
-      open_listing(l, self->folder, name, columns, error))
+      open_listing(l, self->folder, name, columns, self->notices, error))
     return VINS_INVALID;
   self->base.name[sensor] = vinsd_text_name(vinsd_table_text(l->table));
-  if (sensor == VINSD_IMU) find_imu_columns(self->imu_column, l->table);
+  const char *const *headings = sensor == VINSD_IMU ? IMU_COLUMNS
+                                : tracks            ? TRACK_COLUMNS
+                                                    : IMAGE_COLUMNS;
+  vinsd_table_find_columns(l->table, headings, columns - 1, 1, self->column[sensor]);
   return VINS_OK;
 }
 
@@ -235,10 +220,10 @@ vins_status vinsd_asl_calibration(vinsd_folder *folder, vinsd_calibration *calib
 }
 
 /* Position, then the quaternion with w first; then perhaps velocity, and the two biases. */
-static vins_status append_state(vinsd_bytes *states, const listing *l, int count,
-                                vins_error *error) {
+static vins_status append_state(vinsd_bytes *states, const listing *l, const int *columns,
+                                int count, vins_error *error) {
   double v[16] = {0};
-  if (vinsd_table_numbers(l->table, 1, count, v, error)) return VINS_INVALID;
+  if (read_columns(l, columns, count, v, error)) return VINS_INVALID;
   vins_quat q = {v[4], v[5], v[6], v[3]};
   vins_state state = {
       l->t_ns, {quat_unit(q), v3_load(v)}, v3_load(v + 7), v3_load(v + 10), v3_load(v + 13)};
@@ -253,11 +238,13 @@ vins_status vinsd_asl_truth(vinsd_folder *folder, vinsd_bytes *states, bool *has
   if (!vinsd_folder_has(folder, name))
     return vins_fail(error, VINS_NOT_FOUND, "the recording has no ground truth");
   listing l;
-  vins_status status = open_listing(&l, folder, name, 8, error);
-  int columns = status == VINS_OK ? vinsd_table_columns(l.table) : 0;
-  *has_velocity = columns >= 11;
+  vins_status status = open_listing(&l, folder, name, 8, NULL, error);
+  int columns[16], width = status == VINS_OK ? vinsd_table_columns(l.table) : 0;
+  int count = width > 16 ? 16 : width > 10 ? 10 : 7;
+  if (status == VINS_OK) vinsd_table_find_columns(l.table, TRUTH_COLUMNS, count, 1, columns);
+  *has_velocity = count > 7;
   while (status == VINS_OK && !l.ended) {
-    status = append_state(states, &l, columns >= 17 ? 16 : columns >= 11 ? 10 : 7, error);
+    status = append_state(states, &l, columns, count, error);
     if (status == VINS_OK) status = step(&l, NULL, error);
   }
   vinsd_table_free(l.table);

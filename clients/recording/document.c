@@ -26,19 +26,30 @@ static size_t key_length(const char *line) {
 /* Directives, of which "%YAML:1.0" is not YAML; the marks between documents, so that files may be
  * joined; and a title above the first key. */
 static bool is_preamble(const char *line, bool started) {
-  bool mark = strncmp(line, "---", 3) == 0 || strncmp(line, "...", 3) == 0;
+  bool mark =
+      strncmp(line, "---", 3) == 0 || strncmp(line, "...", 3) == 0 || strncmp(line, "```", 3) == 0;
   return line[0] == '%' || mark || (!started && !strpbrk(line, ":{"));
 }
 
-/* Expands tabs, and puts the space after a key's colon that OpenCV does without. */
+/* Keeps a tab only as indentation, and puts the space after a key that OpenCV does without. */
 static bool append_line(vinsd_bytes *yaml, const char *line) {
   const char *key = line + strspn(line, " \t"), *colon = key + key_length(key);
   bool ok = true;
   for (const char *c = line; ok && *c; c++) {
-    ok = *c == '\t' ? vinsd_bytes_append(yaml, "    ", c < key ? TAB_WIDTH : 1)
-                    : vinsd_bytes_append(yaml, c, 1);
+    ok = vinsd_bytes_append(yaml, *c == '\t' && c > key ? " " : c, 1);
     if (ok && c == colon && *c == ':' && colon > key) ok = vinsd_bytes_append(yaml, " ", 1);
   }
+  return ok;
+}
+
+/* A tab stands for one level: the least by which any line is indented with spaces. */
+static bool expand_tabs(vinsd_bytes *out, const char *yaml) {
+  size_t width = TAB_WIDTH;
+  for (const char *line = yaml; (line = strstr(line, "\n ")); line++)
+    if (strspn(line + 1, " ") < width) width = strspn(line + 1, " ");
+  bool ok = vinsd_bytes_append(out, "", 0);
+  for (const char *c = yaml; ok && *c; c++)
+    ok = *c == '\t' ? vinsd_bytes_append(out, "    ", width) : vinsd_bytes_append(out, c, 1);
   return ok;
 }
 
@@ -48,7 +59,7 @@ static vins_status gather(vinsd_bytes *yaml, vinsd_text *text, vins_error *error
     char *line;
     vins_status status = vinsd_text_line(text, &line, error);
     if (status != VINS_OK || !line) return status;
-    bool kept = !is_preamble(line, started) && line[strspn(line, " \t")] != '#';
+    bool kept = !is_preamble(line, started) && !strchr("#", line[strspn(line, " \t")]);
     started |= kept;
     if ((kept && !append_line(yaml, line)) || !vinsd_bytes_append(yaml, "\n", 1))
       return vinsd_out_of_memory(error);
@@ -127,13 +138,15 @@ static vins_status check_keys(vinsd_node node, vins_error *error) {
 
 vinsd_document *vinsd_document_read(vinsd_text *text, vins_error *error) {
   vinsd_document *document = calloc(1, sizeof *document);
-  vinsd_bytes yaml = {0};
-  vins_status status = document ? gather(&yaml, text, error) : vinsd_out_of_memory(error);
+  vinsd_bytes lines = {0}, yaml = {0};
+  vins_status status = document ? gather(&lines, text, error) : vinsd_out_of_memory(error);
+  if (status == VINS_OK && !expand_tabs(&yaml, (const char *)lines.data))
+    status = vinsd_out_of_memory(error);
   if (status == VINS_OK) {
     document->name = vinsd_text_name(text);
     status = parse(document, &yaml, error);
   }
-  free(yaml.data);
+  free(lines.data), free(yaml.data);
   for (vinsd_node node = {document, 1, 1, ""}; status == VINS_OK && resolve(node); node.id++)
     status = check_keys(node, error);
   if (status == VINS_OK) return document;

@@ -1,6 +1,7 @@
 /* Rows of numbers out of text, as programs and spreadsheets write them: divided by commas,
  * semicolons, tabs or spaces; quoted or not; with decimal points or commas. Titles and headers
- * above the first row, comments and blank rows are passed over. A row starts with a number. */
+ * above the first row, comments and blank rows are passed over. A row starts with its stamp:
+ * a column that the header names as the time is brought to the front. */
 #ifndef VINSD_RECORDING_TABLE_H
 #define VINSD_RECORDING_TABLE_H
 
@@ -17,11 +18,21 @@ void vinsd_table_free(vinsd_table *table);
 /* Moves to the next row. VINS_NOT_FOUND after the last. */
 vins_status vinsd_table_next(vinsd_table *table, vins_error *error);
 
+/* After a failure of vinsd_table_next: whether that was for a stamp that is NaN or left empty. The
+ * rows after it can still be read. */
+bool vinsd_table_lacks_stamp(const vinsd_table *table);
+
 int vinsd_table_columns(const vinsd_table *table);
 const char *vinsd_table_cell(const vinsd_table *table, int column);
 
 /* The name that the header gives a column, or "" without one. */
 const char *vinsd_table_heading(const vinsd_table *table, int column);
+
+/* Finds `count` columns by their headings, in lower case and without units or punctuation. Each
+ * pattern is shell globs with spaces between. Unless each fits just one heading, the columns are
+ * those from `first` on. */
+void vinsd_table_find_columns(const vinsd_table *table, const char *const *patterns, int count,
+                              int first, int *columns);
 
 /* Reads `count` cells from `column` on. NaN and infinity are numbers; an empty cell is NaN. */
 vins_status vinsd_table_numbers(const vinsd_table *table, int column, int count, double *values,

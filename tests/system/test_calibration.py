@@ -105,6 +105,9 @@ DIALECTS = {
     },
     "opencv": {"camchain.yaml": opencv(), "imu.yaml": dump(IMU)},
     "joined": {"rig.yaml": opencv() + "%YAML:1.0\n---\n" + dump({"imu0": IMU})},
+    "stray-tab": {
+        "rig.yaml": dump(camchain() | {"imu0": IMU}).replace("\n  resolution", "\n\tresolution")
+    },
     "euroc": euroc(),
     "basalt": {"calibration.json": json.dumps(basalt(), indent="\t")},
     "basalt-compact": {"calibration.json": json.dumps(basalt(), separators=(",", ":"))},

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import trial
 import yaml
-from asl import TRUTH, png
+from asl import TRUTH, png, write_table
 from excerpt import assert_refused
 from harness import vinsctl
 from PIL import Image
@@ -96,6 +96,18 @@ def test_a_header_gives_the_order_of_the_columns_and_the_unit_of_time(excerpt):
     assert_same(excerpt, excerpt.folder)
 
 
+def test_the_truths_header_gives_the_order_of_its_quaternion(excerpt):
+    def start():
+        return excerpt.run(excerpt.folder, "--init=truth").poses[0]
+
+    expected, truth = start(), excerpt.recording.truth
+    order = [0, 1, 2, 4, 5, 6, 3, *range(7, 16)]
+    file = excerpt.folder / "mav0" / TRUTH / "data.csv"
+    write_table(file, truth.t, truth.values[:, order].tolist())
+    edit(file, lambda text: "t,px,py,pz,qx,qy,qz,qw,vx,vy,vz,bwx,bwy,bwz,bax,bay,baz\n" + text)
+    assert start() == expected
+
+
 def test_stamps_rounded_by_a_spreadsheet_are_refused_before_any_work(excerpt):
     file = excerpt.folder / "mav0/imu0/data.csv"
     edit(
@@ -121,10 +133,15 @@ def test_bad_images_and_samples_are_dropped_and_counted(excerpt, tmp_path):
     recording.imu.values[150, 2] = np.nan
     folder = recording.save(tmp_path / "spoilt")
     (folder / "mav0/cam0/data/16.jpg").unlink()
+    edit(
+        folder / "mav0/imu0/data.csv",
+        lambda text: text.replace("\n", "\nnan" + 6 * ",nan" + "\n", 2),
+    )
     summary = excerpt.run(folder).summary
     assert summary["frames"] == excerpt.frames - 2 and summary["imu_dropped"] == 1
     assert summary["warning_counts"]["image_unreadable"] == 2
     assert summary["warning_counts"]["image_missing"] == 1
+    assert summary["warning_counts"]["row_without_stamp"] == 2
     for camera in ("cam0", "cam1"):
         shutil.rmtree(folder / "mav0" / camera / "data")
     done = excerpt.run(folder)

@@ -46,6 +46,8 @@ TEST(a_table_reads_the_same_however_it_was_saved) {
       "sep=;\nt;a;b\n" T0 ";-0,25;9,81\n" T1 ";1,00E-05;3;;\n",
       T0 "\t-0,25\t9,81\n" T1 "\t0,00001\t3\n",
       "  " T0 "   -0.25 9.81\n# a note\n" T1 " 1e-5\t3 \n",
+      ",t,a,b\n0," T0 ",-0.25,9.81\n1," T1 ",1e-5,3\n",
+      "a;b;time [ns]\n-0,25;9,81;" T0 "\n1e-5;3;" T1 "\n",
       T0 " -0,25 9,81\n" T1 " 1e-5 3\n",
       "\"t\",\"a\",\"b\"\n\"" T0 "\",\"-0,25\",\"9,81\"\n=\"" T1 "\",1e-5,3\n",
       "'" T0 ",\u22120.25,9.81\u00a0\n" T1 ".0,1e-5,3.\n",
@@ -89,8 +91,10 @@ TEST(what_is_ambiguous_is_refused_with_its_line_and_cause) {
       {T0 ",1.5,2\n" T1 ",1.5\n", "line 2", "2 values where 3"},
       {T0 ",1.5,2\n\nTotal,3,4\n", "line 3", "'Total'"},
       {T0 ";1,5;1.234,5\n", "line 1", "column 3 holds '1.234,5'"},
-      {T0 "x,1.5,2\n" T1 ",1.5,2\n", "line 1", "not a row"},
-      {"t;a;b\n1.403.636.584.563.555.584;1,5;2\n", "imu.csv", "no rows"},
+      {T0 "x,1.5,2\n" T1 ",1.5,2\n", "line 1", "where a stamp is due"},
+      {"t;a;b\n1.403.636.584.563.555.584;1,5;2\n", "line 2", "thousands separators"},
+      {"t,a,b\n#REF!,1.5,2\n" T1 ",1.5,2\n", "line 2", "'#REF!'"},
+      {"t,a,b\n", "imu.csv", "no rows"},
       {"9" T0 ",1.5,2\n", "line 1", "too large"}};
   for (int i = 0; i < COUNT(cases); i++) {
     contents c = read_text(cases[i][0]);
