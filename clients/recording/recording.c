@@ -121,6 +121,7 @@ static vins_status load(recording *self, const char *path, const vinsd_recording
       self->folder ? vinsd_asl_open(self->folder, options->notices, error)
                    : vinsd_bag_open(path, options->topic, &calibration, options->notices, error);
   if (!self->container) return VINS_INVALID;
+  if (!self->folder) memcpy(self->base.topic, self->container->name, sizeof self->base.topic);
   self->merge =
       vinsd_merge_new(self->container, calibration.rig.time_shift_ns, options->notices, error);
   if (self->merge && self->folder) load_truth(self, options->notices);

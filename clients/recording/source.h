@@ -29,6 +29,8 @@ struct vinsd_source {
   vins_rig rig;
   vins_image mask[2]; /* `data` is NULL for a camera that has none */
 
+  const char *topic[3]; /* of cam0, cam1 and the IMU in a bag; otherwise NULL */
+
   const vins_state *truth; /* in order of time, on the IMU's clock */
   size_t truth_count;      /* 0 if there is none */
   bool truth_has_velocity; /* otherwise it has poses only */

@@ -100,12 +100,22 @@ static void write_plots(FILE *out, const cli_results *results) {
   fputs("</div>\n", out);
 }
 
+/* A topic's name is a user's text. */
+static void write_rig(FILE *out, const vinsd_calibration *calibration) {
+  char *text = NULL;
+  size_t size;
+  FILE *plain = open_memstream(&text, &size);
+  if (plain) cli_write_rig(plain, calibration), fclose(plain);
+  write_escaped(out, text);
+  free(text);
+}
+
 static void write_calibrations(FILE *out, const cli_results *results) {
   vinsd_calibration given = cli_calibration_of(&results->source->rig);
   fputs("<div class=\"pair\"><div><h2>Calibration as given</h2><pre>", out);
-  cli_write_rig(out, &given);
+  write_rig(out, &given);
   fputs("</pre></div><div><h2>As refined online</h2><pre>", out);
-  cli_write_rig(out, &results->calibration);
+  write_rig(out, &results->calibration);
   fputs("</pre></div></div>\n", out);
 }
 

@@ -116,6 +116,8 @@ static vins_status write_calibration(cli_results *results, vinsd_client *client,
   vins_status status = vinsd_client_calibration(client, query, &rig, error);
   if (status != VINS_OK) return status;
   results->calibration = cli_calibration_of(&rig);
+  for (int i = 0; i < VINSD_SENSORS && results->source->topic[i]; i++)
+    snprintf(results->calibration.topic[i], VINSD_TOPIC_SIZE, "%s", results->source->topic[i]);
   cli_output out;
   status = cli_output_open(&out, cli_path_of("%s/calibration.yaml", results->folder), error);
   if (status == VINS_OK) vinsd_calibration_write(out.file, &results->calibration);

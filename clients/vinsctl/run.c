@@ -1,6 +1,7 @@
 /* vinsctl run: processes a recording with a private daemon. */
 #include "clients/vinsctl/private_daemon.h"
 #include "clients/vinsctl/results.h"
+#include "clients/vinsctl/terminal.h"
 
 /* A disk that is slow to sync is no reason to give up on a daemon whose death would be noticed. */
 static const double PATIENCE_S = 300;
@@ -31,8 +32,16 @@ static bool process(cli_results *results, vinsd_source *source, const char *endp
   return collected;
 }
 
+static void print_topics(const char *const topic[VINSD_SENSORS]) {
+  static const char *const labels[] = {"Topics: cam0 ", ", cam1 ", ", IMU "};
+  for (int i = 0; i < VINSD_SENSORS; i++)
+    fputs(labels[i], stdout), cli_write_plain(stdout, topic[i]);
+  putchar('\n');
+}
+
 static void print_outcome(const cli_results *results) {
   const json_t *summary = results->summary;
+  if (results->source->topic[0]) print_topics(results->source->topic);
   printf("%lld frames, %.1f s, in %.1f s: %lld keyframes, %lld loops, %lld resets\n",
          json_integer_value(json_object_get(summary, "frames")), results->streamed.sensor_s,
          results->streamed.wall_s, json_integer_value(json_object_get(summary, "keyframes")),

@@ -171,6 +171,8 @@ def test_left_and_right_follow_the_rig(excerpt, tmp_path):
     (tmp_path / "rig.yaml").write_text(vinsctl("calib", folder, "--yaml").stdout)
     bag = write_mcap(tmp_path / "a.mcap", bags.messages(rig, topics=("/right", "/left", "/imu")))
     done = excerpt.run(bag, "--calib", tmp_path / "rig.yaml")
+    assert "cam0 /right, cam1 /left" in done.stdout
+    assert "rostopic: /right" in (done.out / "calibration.yaml").read_text()
     assert done.stderr == "" and done.summary["calibration"]["cam1_side"] == "left"
     assert len(done.poses) >= excerpt.frames / 2
 
