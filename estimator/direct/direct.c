@@ -1,6 +1,7 @@
 /* The direct pipeline's life cycle: start, track, coast, lose, start again. */
 #include "estimator/direct/direct.h"
 
+#include "estimator/camera/rectify.h"
 #include "estimator/core/error.h"
 #include "estimator/core/warnings.h"
 #include "estimator/direct/direct_track.h"
@@ -15,7 +16,7 @@ typedef struct {
 } start_sigmas;
 
 static const start_sigmas UNKNOWN_START = {1e-3, 0.5, 1e-3, 30, 0.1, 0.1};
-static const start_sigmas HINTED_START = {1e-3, 0.05, 1e-3, 0.5, 0.02, 0.1};
+static const start_sigmas HINTED_START = {1e-3, 0.02, 1e-3, 0.1, 0.01, 0.1};
 static const start_sigmas GIVEN_START = {1e-3, 1e-3, 1e-4, 0.05, 0.01, 0.05};
 
 static const double START_SOONEST_S = 0.19, START_LATEST_S = 0.44, START_TILT_RAD = 0.02;
@@ -23,6 +24,7 @@ static const double RETRY_S = 0.19;        /* between tries at a start: each bui
 static const int64_t LEVEL_NS = 150000000; /* of samples averaged for a first guess at gravity */
 static const int64_t AFTER_DIVERGING_NS = 500000000; /* the cause may well still be there */
 static const double LOST_SIGMA_M = 3;                /* from the keyframe, whatever the time */
+static const double RECALIBRATED_RAD = 0.002;
 static const double MOST_SPEED = 150, MOST_GYRO_BIAS = 0.5, MOST_ACCEL_BIAS = 2.5;
 
 typedef enum { WAITING, STARTING, RUNNING } phase;
@@ -34,7 +36,8 @@ struct vins_direct {
   vins_imu_noise noise;
   vins_direct_track track;
   vins_warnings warnings;
-  vins_direct_result result;
+  vins_direct_result result; /* in the graph's world */
+  vins_pose T_map_world;
 
   phase phase;
   bool stepped;   /* there has been a frame */
@@ -45,6 +48,20 @@ struct vins_direct {
   int64_t stamp_ns, started_ns, retry_ns;
 };
 
+static void place(vins_direct *direct, vins_pose T_map_world) {
+  direct->T_map_world = T_map_world;
+  direct->result.placed = true;
+  vins_direct_graph_place(direct->track.graph, T_map_world);
+}
+
+void vins_direct_place(vins_direct *direct, vins_pose T_map_imu) {
+  const vins_estimate *own = &direct->result.estimate;
+  if (direct->result.placed || own->tracking != VINS_TRACKING || !pose_is_finite(T_map_imu)) return;
+  vins_pose T_world_imu = own->state.T_world_imu;
+  vins_quat yaw = quat_heading(quat_mul(T_map_imu.q, quat_inverse(T_world_imu.q)));
+  place(direct, (vins_pose){yaw, v3_sub(T_map_imu.p, quat_rotate(yaw, T_world_imu.p))});
+}
+
 vins_direct *vins_direct_new(vins_map *map, uint32_t session, const vins_rig *rig,
                              const vins_settings *settings, vins_error *error) {
   if (vins_rig_check(rig, error) != VINS_OK) return NULL;
@@ -53,15 +70,15 @@ vins_direct *vins_direct_new(vins_map *map, uint32_t session, const vins_rig *ri
     direct->given = *rig;
     direct->settings = *settings;
     direct->retry_ns = INT64_MIN;
-    direct->result.estimate.state.T_world_imu = pose_identity();
+    direct->T_map_world = direct->result.estimate.state.T_world_imu = pose_identity();
     direct->history = vins_imu_history_new(HISTORY);
     direct->track = (vins_direct_track){.settings = &direct->settings,
                                         .history = direct->history,
                                         .builder = vins_keyframe_builder_new(rig, settings),
                                         .graph = vins_direct_graph_new(map, session),
                                         .rig = *rig,
-                                        .clock = vins_direct_clock_start(),
-                                        .doubt = 1};
+                                        .clock = vins_direct_clock_start()};
+    if (direct->track.graph && session == 1) place(direct, pose_identity());
     if (direct->history && direct->track.builder && direct->track.graph) return direct;
   }
   vins_direct_free(direct);
@@ -76,6 +93,10 @@ void vins_direct_free(vins_direct *direct) {
   vins_keyframe_builder_free(direct->track.builder);
   vins_imu_history_free(direct->history);
   free(direct);
+}
+
+vins_status vins_direct_set_mask(vins_direct *direct, vins_image mask, vins_error *error) {
+  return vins_keyframe_builder_set_mask(direct->track.builder, mask, error);
 }
 
 static void stop(vins_direct *direct, vins_tracking tracking) {
@@ -118,12 +139,24 @@ static vins_state propagate(const vins_direct *direct, const vins_state *from, i
   return vins_imu_propagate(from, &direct->given.imu, direct->history, t_ns);
 }
 
+/* A run keeps the cameras that it began with, so that its keyframes agree with one another. When
+ * the VIO has found better ones, another run takes over from where that one has come to. */
+static void recalibrate(vins_direct *direct, const vins_rig *rig) {
+  vins_state *state = &direct->result.estimate.state;
+  bool running = direct->phase == RUNNING;
+  if (running) *state = propagate(direct, state, direct->stamp_ns);
+  stop(direct, VINS_INITIALISING);
+  if (running) direct->run_ended = false, direct->retry_ns = INT64_MIN;
+  vins_direct_graph_retire_keys(direct->track.graph);
+  direct->track.rig = *rig;
+}
+
 static void calibrate(vins_direct *direct, const vins_odometry *hint) {
-  if (hint) {
-    direct->track.rig = hint->rig;
+  if (hint && vins_rig_shift(&direct->track.rig, &hint->rig) > RECALIBRATED_RAD)
+    recalibrate(direct, &hint->rig);
+  if (hint)
     direct->track.clock.offset_s =
         vins_seconds(hint->rig.time_shift_ns - direct->given.time_shift_ns);
-  }
   direct->track.timing = !hint && direct->settings.calibrate_time_offset;
   direct->track.rig.imu = vins_imu_noise_spec(&direct->noise, direct->given.imu, INFINITY);
 }
@@ -180,6 +213,7 @@ static void try_to_start(vins_direct *direct, const vins_frame *frame, const vin
   const start_sigmas *sigmas = guess_start(&state, direct, hint, exposure_ns(direct));
   if (!sigmas || !state_is_finite(&state)) return;
   vins_filter start;
+  state.t_ns = direct->stamp_ns;
   start_filter(&start, &state, sigmas);
   direct->retry_ns = direct->stamp_ns + llround(1e9 * RETRY_S);
   if (!vins_direct_track_start(&direct->track, frame, &start)) return;
@@ -187,7 +221,7 @@ static void try_to_start(vins_direct *direct, const vins_frame *frame, const vin
   direct->track.starting = true;
   direct->started_ns = direct->stamp_ns;
   direct->starting_frames = 0;
-  if (direct->has_start) run(direct);
+  if (direct->has_start || hint) run(direct);
   direct->has_start = false;
 }
 
@@ -239,14 +273,12 @@ static bool has_coasted_too_far(const vins_direct *direct, double blind_s) {
 
 static void follow(vins_direct *direct, const vins_frame *frame) {
   vins_direct_track *track = &direct->track;
-  int64_t t_ns = exposure_ns(direct), soonest_ns = track->filter.state.t_ns + 1000;
-  if (t_ns < soonest_ns) t_ns = soonest_ns;
-  double blind_s = vins_seconds(t_ns - track->sighted_ns);
+  double blind_s = vins_seconds(direct->stamp_ns - track->sighted_ns);
   if (blind_s > vins_max(direct->settings.direct_coast_s, 1)) {
     lose(direct, blind_s);
     return;
   }
-  vins_track_outcome outcome = vins_direct_track_step(track, frame, t_ns);
+  vins_track_outcome outcome = vins_direct_track_step(track, frame);
   if (outcome == VINS_TRACK_BROKEN || !is_plausible(&track->filter)) diverge(direct);
   bool was_starting = direct->phase == STARTING;
   if (was_starting) judge_start(direct, outcome);
@@ -261,16 +293,18 @@ static void follow(vins_direct *direct, const vins_frame *frame) {
 static void report_run(vins_direct *direct) {
   const vins_direct_track *track = &direct->track;
   vins_direct_result *result = &direct->result;
-  result->estimate.state = propagate(direct, &track->filter.state, direct->stamp_ns);
+  vins_state exposed = track->filter.state;
+  exposed.t_ns = exposure_ns(direct);
+  result->estimate.state = propagate(direct, &exposed, direct->stamp_ns);
   vins_filter_block(result->estimate.covariance, &track->filter, 0, VINS_POSE_DIM);
   int count;
   const vins_key *keys = vins_direct_graph_keys(track->graph, &count);
   result->anchored = track->begun && count > 0;
   if (!result->anchored) return;
   const vins_key *key = &keys[track->key == VINS_NO_KEY ? count - 1 : track->key];
-  vins_pose T_map_key = track->key == VINS_NO_KEY ? key->T_map_imu : track->filter.T_world_key;
+  vins_pose T_world_key = track->key == VINS_NO_KEY ? key->T_world_imu : track->filter.T_world_key;
   result->anchor = (vins_anchor){direct->stamp_ns, key->id,
-                                 pose_between(T_map_key, result->estimate.state.T_world_imu)};
+                                 pose_between(T_world_key, result->estimate.state.T_world_imu)};
 }
 
 /* With no run to report, the last position stands, and the gyro keeps up the orientation. */
@@ -287,12 +321,21 @@ static void report_wait(vins_direct *direct) {
   direct->result.anchored = false;
 }
 
+static vins_direct_result in_map(const vins_direct *direct) {
+  vins_direct_result result = direct->result;
+  vins_estimate *estimate = &result.estimate;
+  pose_carry_covariance(estimate->covariance, estimate->covariance, direct->T_map_world,
+                        estimate->state.T_world_imu, pose_identity());
+  estimate->state = state_transform(direct->T_map_world, &estimate->state);
+  return result;
+}
+
 vins_status vins_direct_step(vins_direct *direct, const vins_frame *frame,
                              const vins_odometry *odometry, vins_direct_result *result,
                              vins_error *error) {
   const int64_t range_ns = INT64_MAX / 2 - 1000000000;
   int64_t stamp_ns = vins_frame_stamp(frame);
-  *result = direct->result;
+  *result = in_map(direct);
   if (stamp_ns > range_ns || stamp_ns < -range_ns)
     return vins_fail(error, VINS_INVALID, "the frame's stamp, %lld ns, is out of range",
                      (long long)stamp_ns);
@@ -304,10 +347,11 @@ vins_status vins_direct_step(vins_direct *direct, const vins_frame *frame,
 
   const vins_odometry *hint = odometry && odometry->pose_count > 0 ? odometry : NULL;
   calibrate(direct, hint);
-  if (direct->phase == WAITING)
-    try_to_start(direct, frame, hint);
-  else
+  /* A VIO that cannot start knows of a fault, such as swapped cameras, that would mislead us. */
+  if (direct->phase != WAITING)
     follow(direct, frame);
+  else if (hint || !odometry || direct->has_start)
+    try_to_start(direct, frame, hint);
   if (direct->phase == RUNNING)
     report_run(direct);
   else
@@ -315,7 +359,7 @@ vins_status vins_direct_step(vins_direct *direct, const vins_frame *frame,
 
   vins_direct_counts counts = vins_direct_graph_count(direct->track.graph);
   direct->result.keyframes = counts.keyframes, direct->result.loops = counts.loops;
-  *result = direct->result;
+  *result = in_map(direct);
   return VINS_OK;
 }
 

@@ -9,6 +9,7 @@ typedef struct vins_direct vins_direct;
 
 typedef struct {
   vins_estimate estimate; /* at the frame's stamp */
+  bool placed;            /* it is in the map's frame, and not in the session's own */
   bool anchored;          /* `anchor` is set, and its node is in the store */
   vins_anchor anchor;
   uint32_t keyframes, loops; /* that this session has added */
@@ -20,6 +21,9 @@ typedef struct {
 vins_direct *vins_direct_new(vins_map *map, uint32_t session, const vins_rig *rig,
                              const vins_settings *settings, vins_error *error);
 void vins_direct_free(vins_direct *direct);
+
+/* Of camera 0's size. Keyframes take nothing from where it is zero. */
+vins_status vins_direct_set_mask(vins_direct *direct, vins_image mask, vins_error *error);
 
 /* Starts from a known state, at the first frame at or after its stamp. */
 void vins_direct_start_from(vins_direct *direct, const vins_state *state);
@@ -40,6 +44,11 @@ int64_t vins_direct_lookahead_ns(const vins_direct *direct);
 vins_status vins_direct_step(vins_direct *direct, const vins_frame *frame,
                              const vins_odometry *odometry, vins_direct_result *result,
                              vins_error *error);
+
+/* Says where in the map the IMU was at the last step, as `fused` knows once it is placed. From then
+ * on results, and all stored nodes, are in the map's frame. Only the first call while tracking has
+ * an effect; a map's first session needs none. */
+void vins_direct_place(vins_direct *direct, vins_pose T_map_imu);
 
 /* Call it when the session ends: settles the graph and stores every node that has moved. */
 void vins_direct_finish(vins_direct *direct);

@@ -30,10 +30,12 @@ typedef struct {
 struct vins_direct_graph {
   vins_map *map;
   uint32_t session, link_serial, loops;
+  vins_pose T_map_world;
+  bool placed;
   vins_graph *smoother;
 
   vins_key *keys;
-  int key_count, key_capacity, stored_keys;
+  int key_count, key_capacity, stored_keys, retired_keys;
 
   step trail[TRAIL + 1]; /* the states since the last key's, oldest first */
   int trail_count;
@@ -55,6 +57,7 @@ vins_direct_graph *vins_direct_graph_new(vins_map *map, uint32_t session) {
   vins_direct_graph *graph = calloc(1, sizeof *graph);
   if (!graph) return NULL;
   graph->map = map, graph->session = session;
+  graph->T_map_world = pose_identity();
   graph->smoother = vins_graph_new(&TOLERANCES);
   if (graph->smoother) return graph;
   free(graph);
@@ -137,7 +140,7 @@ int vins_direct_graph_add_key(vins_direct_graph *graph, vins_keyframe *keyframe)
                  .t_ns = graph->head_ns,
                  .node = graph->head.pose,
                  .segment = graph->segment,
-                 .T_map_imu = vins_graph_pose(graph->smoother, graph->head.pose),
+                 .T_world_imu = vins_graph_pose(graph->smoother, graph->head.pose),
                  .view = *vins_keyframe_view(keyframe),
                  .unstored = vins_keyframe_retain(keyframe)};
   graph->trail_count = 0;
@@ -190,7 +193,7 @@ bool vins_direct_graph_sight(vins_direct_graph *graph, const vins_sightings *sig
 static bool smooth(vins_direct_graph *graph, int steps) {
   if (vins_graph_update(graph->smoother, steps) != VINS_OK) return false;
   for (vins_key *key = graph->keys; key < graph->keys + graph->key_count; key++)
-    key->T_map_imu = vins_graph_pose(graph->smoother, key->node);
+    key->T_world_imu = vins_graph_pose(graph->smoother, key->node);
   return true;
 }
 
@@ -205,7 +208,7 @@ bool vins_direct_graph_solve(vins_direct_graph *graph, int steps, int key, vins_
   } else {
     if (!vins_graph_covariance(graph->smoother, nodes, 3, filter->covariance)) return false;
     filter->state = head;
-    filter->T_world_key = graph->keys[key].T_map_imu;
+    filter->T_world_key = graph->keys[key].T_world_imu;
   }
   if (graph->trail_count > 0) {
     step *newest = &graph->trail[graph->trail_count - 1];
@@ -218,15 +221,16 @@ bool vins_direct_graph_solve(vins_direct_graph *graph, int steps, int key, vins_
 void vins_direct_graph_settle(vins_direct_graph *graph) { smooth(graph, SETTLING_STEPS); }
 
 static bool has_moved(const vins_key *key, bool exactly) {
-  double metres = v3_distance(key->T_map_imu.p, key->T_stored.p);
+  double metres = v3_distance(key->T_world_imu.p, key->T_stored.p);
   if (metres > (exactly ? 0 : STORE_BEYOND_M)) return true;
-  return quat_angle(key->T_map_imu.q, key->T_stored.q) > (exactly ? 0 : STORE_BEYOND_RAD);
+  return quat_angle(key->T_world_imu.q, key->T_stored.q) > (exactly ? 0 : STORE_BEYOND_RAD);
 }
 
 static void store_key(vins_direct_graph *graph, const vins_store *store, vins_key *key) {
-  vins_stored_node node = {key->id, key->t_ns, key->T_map_imu, .placed = graph->session == 1};
+  vins_stored_node node = {key->id, key->t_ns, pose_mul(graph->T_map_world, key->T_world_imu),
+                           graph->placed};
   store->put_node(store->context, &node);
-  key->T_stored = key->T_map_imu;
+  key->T_stored = key->T_world_imu;
   if (!key->unstored) return;
   vins_map_put_keyframe(graph->map, key->id, key->unstored);
   vins_keyframe_release(key->unstored);
@@ -257,6 +261,20 @@ void vins_direct_graph_store(vins_direct_graph *graph, bool exactly) {
   graph->young = false;
 }
 
+void vins_direct_graph_place(vins_direct_graph *graph, vins_pose T_map_world) {
+  graph->T_map_world = T_map_world;
+  graph->placed = true;
+  if (graph->stored_keys == 0) return;
+  const vins_store *store = vins_map_begin(graph->map);
+  for (int i = 0; i < graph->stored_keys; i++) store_key(graph, store, &graph->keys[i]);
+  vins_map_end(graph->map);
+}
+
+void vins_direct_graph_retire_keys(vins_direct_graph *graph) {
+  while (graph->retired_keys < graph->stored_keys)
+    graph->keys[graph->retired_keys++].retired = true;
+}
+
 void vins_direct_graph_abandon(vins_direct_graph *graph) {
   while (graph->state_count > 0) remove_state(graph, graph->states[--graph->state_count]);
   while (graph->key_count > graph->stored_keys)
@@ -267,7 +285,7 @@ void vins_direct_graph_abandon(vins_direct_graph *graph) {
 
 bool vins_direct_graph_is_adrift(const vins_direct_graph *graph) {
   return !graph->young && graph->gauge != VINS_GRAPH_NONE &&
-         graph->keys[0].segment != graph->segment;
+         graph->keys[graph->retired_keys].segment != graph->segment;
 }
 
 vins_state vins_direct_graph_head(const vins_direct_graph *graph) {
@@ -286,7 +304,7 @@ vins_keyframe *vins_direct_graph_keyframe(vins_direct_graph *graph, int key) {
 
 bool vins_direct_graph_link(vins_direct_graph *graph, int from, int to, vins_link *link) {
   const vins_key *a = &graph->keys[from], *b = &graph->keys[to];
-  *link = (vins_link){.T_from_to = pose_between(a->T_map_imu, b->T_map_imu)};
+  *link = (vins_link){.T_from_to = pose_between(a->T_world_imu, b->T_world_imu)};
   if (a->segment == b->segment)
     return vins_graph_relative_covariance(graph->smoother, a->node, b->node, link->covariance);
   for (int i = 0; i < 6; i++)

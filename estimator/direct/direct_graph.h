@@ -18,9 +18,10 @@ typedef struct {
   int64_t t_ns;
   vins_node node;
   int segment; /* keys of one segment are joined by factors; each start begins another */
-  vins_pose T_map_imu, T_stored;
+  vins_pose T_world_imu, T_stored;
   vins_view view;
   vins_keyframe *unstored;
+  bool retired;
 } vins_key;
 
 /* An alignment of the present frame with a key. */
@@ -63,6 +64,12 @@ bool vins_direct_graph_solve(vins_direct_graph *graph, int steps, int key, vins_
 /* Writes the new keys and links to the map, with the keys that have moved: noticeably, or with
  * `exactly` at all. */
 void vins_direct_graph_store(vins_direct_graph *graph, bool exactly);
+
+/* Sets where the graph's world lies in the map, and stores every key anew. */
+void vins_direct_graph_place(vins_direct_graph *graph, vins_pose T_map_world);
+
+/* The keys so far are of no more use for aligning: the rig was not as they assume. */
+void vins_direct_graph_retire_keys(vins_direct_graph *graph);
 
 /* Takes back the segment if none of it has been stored: a start that came to nothing. */
 void vins_direct_graph_abandon(vins_direct_graph *graph);

@@ -80,8 +80,9 @@ static void find_candidates(candidate best[2], const vins_direct_track *track) {
   const vins_key *keys = vins_direct_graph_keys(track->graph, &count);
   best[0] = best[1] = (candidate){VINS_NO_KEY, VINS_LEAST_OVERLAP, false};
   for (int i = 0; i < count; i++) {
-    vins_pose T_key_imu = pose_between(keys[i].T_map_imu, track->filter.state.T_world_imu);
-    double overlap = i == track->key ? 0 : overlap_with(track, &keys[i].view, T_key_imu);
+    if (i == track->key || keys[i].retired) continue;
+    vins_pose T_key_imu = pose_between(keys[i].T_world_imu, track->filter.state.T_world_imu);
+    double overlap = overlap_with(track, &keys[i].view, T_key_imu);
     bool loop = vins_direct_since(track, keys[i].t_ns) >= LOOP_AFTER_S &&
                 (i < track->key - NEIGHBOURS || i > track->key + NEIGHBOURS);
     if (overlap > best[loop].overlap) best[loop] = (candidate){i, overlap, loop};

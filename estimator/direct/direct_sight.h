@@ -10,7 +10,8 @@
 /* The overlap of the filter's pose with the keyframe in use. */
 double vins_direct_overlap(const vins_direct_track *track);
 
-/* Aligns the frame with the keyframe in use. `chi2` is how far that departs from the filter. */
+/* Aligns the frame with the keyframe in use. `chi2` is how far that departs from the filter,
+ * even if too far to be accepted; NaN if the images gave no pose. */
 bool vins_direct_sight_own(vins_sighting *sighting, double *chi2, const vins_direct_track *track,
                            const vins_frame *frame);
 

@@ -14,9 +14,10 @@ static const double WORN_SHARE = 0.75, SAME_VIEW_RAD = 0.03;
 
 static const double DOUBT_GAIN = 0.05, MOST_DOUBT = 100;
 
-/* A surprise this large in spite of all that doubt is no noise: the sensors contradict each other.
- */
-static const double CONTRADICTION_CHI2 = 60;
+/* So many surprises of this size in a row are no noise: the sensors contradict each other.
+ * One of rotation alone is left to the clock, which may explain it. */
+static const double CONTRADICTION_CHI2 = 200, CONTRADICTION_M = 0.1;
+enum { CONTRADICTIONS = 3 };
 
 static void use_keyframe(vins_direct_track *track, vins_keyframe *keyframe, int key) {
   vins_keyframe_release(track->keyframe);
@@ -24,16 +25,15 @@ static void use_keyframe(vins_direct_track *track, vins_keyframe *keyframe, int 
   track->fresh = track->worn = false;
 }
 
-static void use_fresh(vins_direct_track *track, vins_keyframe *keyframe, const vins_frame *frame) {
+static void use_fresh(vins_direct_track *track, vins_keyframe *keyframe) {
   use_keyframe(track, keyframe, VINS_NO_KEY);
   track->fresh = true;
   track->last_link = (vins_link){.T_from_to = pose_identity()};
-  track->last_stamp_ns = vins_frame_stamp(frame);
+  track->last_stamp_ns = track->filter.state.t_ns;
 }
 
-static void put_on_trial(vins_direct_track *track, vins_keyframe *keyframe,
-                         const vins_frame *frame) {
-  use_fresh(track, keyframe, frame);
+static void put_on_trial(vins_direct_track *track, vins_keyframe *keyframe) {
+  use_fresh(track, keyframe);
   track->trial_state = track->filter.state;
   vins_filter_rekey(&track->filter);
 }
@@ -45,7 +45,9 @@ bool vins_direct_track_start(vins_direct_track *track, const vins_frame *frame,
   track->filter = track->first = *start;
   track->aligned_ns = track->sighted_ns = track->built_ns = start->state.t_ns;
   track->begun = track->barren = false;
-  put_on_trial(track, keyframe, frame);
+  track->contradictions = 0;
+  track->doubt = 1;
+  put_on_trial(track, keyframe);
   return true;
 }
 
@@ -59,8 +61,12 @@ static void integrate(vins_preint *preint, const vins_direct_track *track, const
   vins_imu_spec spec = track->rig.imu;
   double scale = sqrt(track->doubt);
   spec.gyro_noise *= scale, spec.accel_noise *= scale;
-  vins_preint_begin(preint, (vins_imu_model)track->settings->imu_model, &spec, from);
-  vins_preint_extend(preint, track->history, end_ns);
+  int64_t offset_ns = vins_direct_clock_offset_ns(&track->clock);
+  vins_state exposed = *from;
+  exposed.t_ns += offset_ns;
+  vins_preint_begin(preint, (vins_imu_model)track->settings->imu_model, &spec, &exposed);
+  vins_preint_extend(preint, track->history, end_ns + offset_ns);
+  preint->start.t_ns = from->t_ns, preint->end_ns = end_ns;
 }
 
 static bool extend_graph(vins_direct_track *track, const vins_state *state) {
@@ -104,7 +110,7 @@ static vins_track_outcome change_keyframe(vins_direct_track *track, const vins_f
     const vins_sighting *adopted = &sightings->of[sightings->count - 1];
     use_keyframe(track, next, adopted->key);
     track->last_link = adopted->link;
-    track->last_stamp_ns = vins_frame_stamp(frame);
+    track->last_stamp_ns = track->filter.state.t_ns;
     return add_node(track, sightings);
   }
   if (build) {
@@ -113,14 +119,15 @@ static vins_track_outcome change_keyframe(vins_direct_track *track, const vins_f
     track->barren = !next;
   }
   if (sightings->count == 0) {
-    if (next) put_on_trial(track, next, frame);
+    if (next) put_on_trial(track, next);
     return VINS_TRACK_BLIND;
   }
-  if (next) use_fresh(track, next, frame);
+  if (next) use_fresh(track, next);
   return add_node(track, sightings);
 }
 
-static void learn_clock(vins_direct_track *track, const vins_link *link, int64_t stamp_ns) {
+static void learn_clock(vins_direct_track *track, const vins_link *link) {
+  int64_t stamp_ns = track->filter.state.t_ns;
   const vins_link *last = &track->last_link;
   vins_seen_turn turn = {
       track->last_stamp_ns, stamp_ns, quat_mul(quat_inverse(last->T_from_to.q), link->T_from_to.q),
@@ -142,8 +149,12 @@ static void learn_wear(vins_direct_track *track, const vins_sighting *own) {
 }
 
 /* Steers the surprises towards the size that six degrees of freedom have. */
-static void learn_doubt(vins_direct_track *track, double chi2) {
+static void learn_doubt(vins_direct_track *track, const vins_link *seen, double chi2) {
   if (isnan(chi2)) return;
+  vins_pose believed = pose_between(track->filter.T_world_key, track->filter.state.T_world_imu);
+  bool gross =
+      chi2 > CONTRADICTION_CHI2 && v3_distance(seen->T_from_to.p, believed.p) > CONTRADICTION_M;
+  track->contradictions = gross ? track->contradictions + 1 : 0;
   double excess = vins_clamp(chi2 / VINS_POSE_DIM - 1, -1, 10);
   track->doubt = vins_clamp(track->doubt * exp(DOUBT_GAIN * excess), 1, MOST_DOUBT);
 }
@@ -162,11 +173,11 @@ static vins_track_outcome follow(vins_direct_track *track, const vins_frame *fra
   vins_sighting *own = sightings.of;
   double chi2;
   bool seen = vins_direct_sight_own(own, &chi2, track, frame);
-  if (track->doubt == MOST_DOUBT && chi2 > CONTRADICTION_CHI2) return VINS_TRACK_BROKEN;
-  learn_doubt(track, chi2);
+  learn_doubt(track, &own->link, chi2);
+  if (track->contradictions >= CONTRADICTIONS) return VINS_TRACK_BROKEN;
+  if (!isnan(chi2)) learn_clock(track, &own->link);
   if (!seen) return go_blind(track, frame);
   vins_filter_correct(&track->filter, &own->link);
-  learn_clock(track, &own->link, vins_frame_stamp(frame));
   learn_wear(track, own);
   bool confirming = track->key == VINS_NO_KEY;
   if (confirming && !confirm(track)) return VINS_TRACK_BROKEN;
@@ -188,8 +199,8 @@ static bool may_carry(const vins_direct_track *track, const vins_preint *preint)
          vins_direct_since(track, track->aligned_ns) * track->settings->direct_align_hz < 0.9;
 }
 
-vins_track_outcome vins_direct_track_step(vins_direct_track *track, const vins_frame *frame,
-                                          int64_t t_ns) {
+vins_track_outcome vins_direct_track_step(vins_direct_track *track, const vins_frame *frame) {
+  int64_t t_ns = vins_frame_stamp(frame);
   vins_preint preint;
   integrate(&preint, track, &track->filter.state, t_ns);
   vins_filter_predict(&track->filter, &preint);

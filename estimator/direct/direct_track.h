@@ -1,5 +1,8 @@
 /* One frame's work in the direct pipeline: align it, choose a keyframe, and add a node if one is
- * due. */
+ * due.
+ *
+ * A state here is the one at its frame's exposure, but bears that frame's stamp. The clock's offset
+ * enters only where samples are looked up, so a better offset moves all states at once. */
 #ifndef VINS_DIRECT_DIRECT_TRACK_H
 #define VINS_DIRECT_DIRECT_TRACK_H
 
@@ -18,7 +21,8 @@ typedef struct {
   vins_direct_clock clock;
 
   vins_filter filter;
-  double doubt; /* multiplies every measurement's variance, by the surprises seen of late */
+  double doubt;       /* multiplies every measurement's variance, by the surprises seen of late */
+  int contradictions; /* how many of the latest surprises were gross */
 
   /* The keyframe in use. One made while nothing was seen is on trial: it has no key, and joins the
    * graph only once a later frame aligns with it. */
@@ -62,8 +66,7 @@ bool vins_direct_track_start(vins_direct_track *track, const vins_frame *frame,
 /* Ends the run, and lets go of its keyframe. */
 void vins_direct_track_stop(vins_direct_track *track);
 
-/* `t_ns` is when the frame was exposed, after the filter's state. */
-vins_track_outcome vins_direct_track_step(vins_direct_track *track, const vins_frame *frame,
-                                          int64_t t_ns);
+/* The frame is later than the filter's state. */
+vins_track_outcome vins_direct_track_step(vins_direct_track *track, const vins_frame *frame);
 
 #endif

@@ -26,8 +26,8 @@ typedef struct {
 
   /* Faults, which a test may change between stretches. */
   sight sight;
-  bool without_imu;
-  double gyro_scale;
+  bool without_imu, swapped;
+  double gyro_scale, hint_focal_error;
   int64_t clock_error_ns;
   bool hinted; /* by a VIO that knows the truth */
 
@@ -36,6 +36,13 @@ typedef struct {
   vins_direct_result results[RUN_FRAMES];
   vins_pose keys[RUN_KEYS];
 } direct_run;
+
+/* The pipeline is given `told`, and the robot has the true rig of its kind. */
+static inline void run_restart(direct_run *run, uint32_t session, const vins_rig *told) {
+  vins_settings settings = vins_settings_default();
+  vins_direct_free(run->direct);
+  run->direct = vins_direct_new(run->map, session, told, &settings, NULL);
+}
 
 static inline direct_run *run_new(sim_config config, sim_rig_kind kind) {
   direct_run *run = calloc(1, sizeof *run);
@@ -46,7 +53,7 @@ static inline direct_run *run_new(sim_config config, sim_rig_kind kind) {
   run->sim = sim_new(&config, &run->rig, NULL);
   run->store = vins_memory_store_new();
   run->map = vins_map_new(run->store, NULL, &settings, NULL);
-  run->direct = vins_direct_new(run->map, 1, &run->rig, &settings, NULL);
+  run_restart(run, 1, &run->rig);
   run->frame = vins_frame_new(&run->rig, &settings);
   run->pixels = calloc(run->rig.camera[0].lens.width, run->rig.camera[0].lens.height);
   run->gyro_scale = 1;
@@ -65,7 +72,7 @@ static inline void run_free(direct_run *run) {
 }
 
 static inline vins_image run_image(direct_run *run, int camera) {
-  if (run->sight == CLEAR) return sim_image(run->sim, run->frames, camera);
+  if (run->sight == CLEAR) return sim_image(run->sim, run->frames, camera ^ run->swapped);
   int width = run->rig.camera[0].lens.width, height = run->rig.camera[0].lens.height;
   for (int i = 0; i < width * height; i++)
     run->pixels[i] = run->sight == NOISE ? (uint8_t)vins_random_bits(&run->random) : 0;
@@ -82,6 +89,7 @@ static inline void run_imu(direct_run *run, int64_t until_ns) {
 
 static inline const vins_odometry *run_hint(const direct_run *run, vins_odometry *odometry) {
   odometry->rig = run->rig;
+  odometry->rig.camera[1].lens.fx *= 1 + run->hint_focal_error;
   odometry->rig.time_shift_ns -= run->clock_error_ns;
   odometry->exposure = sim_truth(run->sim, sim_frame_time(run->sim, run->frames));
   odometry->pose_count = 1;

@@ -170,6 +170,48 @@ TEST(a_vio_lends_its_time_offset) {
   run_free(run);
 }
 
+TEST(it_follows_a_vios_calibration_without_a_break) {
+  direct_run *run = on_path(SIM_PATH_LOOP);
+  run->hinted = true, run->hint_focal_error = 0.02;
+  run_for(run, 0.5);
+  run->hint_focal_error = 0;
+  assert_int_equal(run_for(run, 2).resets, 0);
+  assert_int_equal(run_count(run, 0, VINS_TRACKING), run->frames);
+  run_correct(run);
+  assert_below(run_error(run, 5), 0.005);
+  assert_below(run_error(run, 4), 0.05);
+  run_free(run);
+}
+
+TEST(a_later_session_is_placed_when_told_and_its_past_follows) {
+  direct_run *run = on_path(SIM_PATH_LOOP);
+  run_restart(run, 2, &run->rig);
+  vins_estimate own = run_for(run, 1.5);
+  assert_false(last(run)->placed);
+  vins_direct_place(run->direct, sim_truth(run->sim, own.state.t_ns).T_world_imu);
+  vins_direct_place(run->direct, pose_identity());
+  vins_estimate placed = run_for(run, 0.5);
+  vins_state truth = sim_truth(run->sim, placed.state.t_ns);
+  assert_true(last(run)->placed);
+  assert_pose_near(placed.state.T_world_imu, truth.T_world_imu, 0.02, 0.02);
+  assert_vec3_near(placed.state.velocity, truth.velocity, 0.03);
+  run_correct(run);
+  const vins_state *early = &run->results[6].estimate.state;
+  assert_pose_near(early->T_world_imu, sim_truth(run->sim, early->t_ns).T_world_imu, 0.03, 0.02);
+  run_free(run);
+}
+
+TEST(swapped_cameras_do_not_run_away) {
+  direct_run *run = on_path(SIM_PATH_LOOP);
+  run->swapped = true;
+  for (int i = 0; i < 40; i++) {
+    vins_estimate e = run_for(run, 0.1);
+    if (e.tracking == VINS_TRACKING) assert_below(v3_norm(e.state.velocity), 4);
+  }
+  assert_warned(run, "direct_diverged");
+  run_free(run);
+}
+
 /* One image, stamped anew each second, for as long as the simulated IMU lasts. */
 TEST(the_graph_does_not_grow_with_time) {
   direct_run *run = on_path(SIM_PATH_REST);
@@ -181,8 +223,7 @@ TEST(the_graph_does_not_grow_with_time) {
                              .history = history,
                              .builder = vins_keyframe_builder_new(&run->rig, &settings),
                              .graph = vins_direct_graph_new(run->map, 2),
-                             .rig = run->rig,
-                             .doubt = 1};
+                             .rig = run->rig};
   vins_state start = sim_truth(run->sim, sim_frame_time(run->sim, 0));
   double covariance[VINS_STATE_DIM * VINS_STATE_DIM] = {0};
   for (int i = 0; i < VINS_STATE_DIM; i++) covariance[i * (VINS_STATE_DIM + 1)] = 1e-4;
@@ -190,9 +231,11 @@ TEST(the_graph_does_not_grow_with_time) {
   vins_filter_start(&filter, &start, covariance);
   run_for(run, 0.1);
   assert_true(vins_direct_track_start(&track, run->frame, &filter));
+  vins_image image = sim_image(run->sim, 0, 0);
   for (int second = 1; second <= 100; second++) {
-    int64_t t_ns = start.t_ns + second * INT64_C(1000000000);
-    assert_int_equal(vins_direct_track_step(&track, run->frame, t_ns), VINS_TRACK_NODE);
+    vins_frame_reset(run->frame, start.t_ns + second * INT64_C(1000000000));
+    vins_frame_set_image(run->frame, 0, image, NULL);
+    assert_int_equal(vins_direct_track_step(&track, run->frame), VINS_TRACK_NODE);
     vins_direct_graph_store(track.graph, false);
     assert_in_range(vins_direct_graph_count(track.graph).nodes, 4, 14);
     assert_in_range(vins_direct_graph_count(track.graph).factors, 4, 16);
@@ -219,6 +262,9 @@ int main(void) {
       cmocka_unit_test(a_gyro_in_degrees_is_never_called_tracking),
       cmocka_unit_test(it_finds_the_clocks_offset_by_itself),
       cmocka_unit_test(a_vio_lends_its_time_offset),
+      cmocka_unit_test(it_follows_a_vios_calibration_without_a_break),
+      cmocka_unit_test(a_later_session_is_placed_when_told_and_its_past_follows),
+      cmocka_unit_test(swapped_cameras_do_not_run_away),
       cmocka_unit_test(the_graph_does_not_grow_with_time),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
