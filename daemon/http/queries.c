@@ -11,6 +11,7 @@ enum { JPEG_QUALITY = 80, EXACT = 17, FOR_DRAWING = 7 };
 
 /* A browser takes a JPEG as it is, at a tenth of the size. */
 static json_t *render_view(const ProtobufCMessage *message) {
+  if (message->descriptor != &vinsd__v1__view__descriptor) return vinsd_json_of(message);
   const pb_view *view = (const pb_view *)message;
   const pb_image *raw = view->image;
   if (!raw || raw->format != PB_ENUM(IMAGE_FORMAT, MONO8)) return vinsd_json_of(&view->base);
@@ -18,7 +19,7 @@ static json_t *render_view(const ProtobufCMessage *message) {
   vins_image grey = {raw->data.data, (int)raw->width, (int)raw->height, (int)stride};
   vinsd_encoded jpeg = {0};
   pb_image image = *raw;
-  if (raw->data.len && raw->data.len >= stride * raw->height &&
+  if (raw->data.len && stride >= raw->width && raw->data.len >= stride * raw->height &&
       vinsd_encode_jpeg(&jpeg, grey, JPEG_QUALITY, NULL) == VINS_OK) {
     image.format = PB_ENUM(IMAGE_FORMAT, JPEG);
     image.stride = 0;
@@ -33,6 +34,7 @@ static json_t *render_view(const ProtobufCMessage *message) {
 
 /* A trajectory's positions alone: a fortieth of its size. */
 static json_t *render_path(const ProtobufCMessage *message) {
+  if (message->descriptor != &vinsd__v1__trajectory__descriptor) return vinsd_json_of(message);
   const pb_trajectory *page = (const pb_trajectory *)message;
   json_t *positions = json_array();
   int64_t last_t_ns = 0;

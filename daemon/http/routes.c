@@ -45,6 +45,10 @@ static bool is_ok(const pb_reply *reply) {
   return reply && reply->code == PB_ENUM(CODE, OK) && vinsd_reply_body(reply);
 }
 
+static bool has_status(const pb_reply *reply) {
+  return is_ok(reply) && reply->body_case == PB_CASE(REPLY__BODY, STATUS);
+}
+
 static vinsd_http_response failure_of(const pb_reply *reply) {
   if (!reply) return refusal(503, PB_ENUM(CODE, UNAVAILABLE), "the daemon did not answer in time");
   unsigned status = 500;
@@ -70,14 +74,14 @@ static const pb_reply *ask_status(const vinsd_http_site *site, vinsd_arena *aren
 static vinsd_http_response health(const vinsd_http_site *site, bool readiness, vinsd_arena *arena) {
   const pb_reply *reply = ask_status(site, arena);
   if (!reply) return plain(503, "the event loop does not answer\n");
-  if (readiness && !(is_ok(reply) && reply->status->ready))
+  if (readiness && !(has_status(reply) && reply->status->ready))
     return plain(503, "sessions are not being accepted\n");
   return plain(200, "ok\n");
 }
 
 static vinsd_http_response metrics(const vinsd_http_site *site, vinsd_arena *arena) {
   const pb_reply *reply = ask_status(site, arena);
-  if (!is_ok(reply)) return failure_of(reply);
+  if (!has_status(reply)) return failure_of(reply);
   vinsd_http_response response = {.status = 200,
                                   .type = "text/plain; version=0.0.4; charset=utf-8"};
   FILE *out = open_memstream(&response.body, &response.size);
