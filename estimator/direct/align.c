@@ -19,6 +19,7 @@ enum { MOVE = VINS_POSE_DIM, DEPTH, COLUMNS, LEAST_TILES = 6, MAX_ITERATIONS = 8
 #define MATCHING 0.7     /* the correlation of a tile that agrees */
 #define LEAST_AGREEMENT 0.4
 #define LEAST_VISIBLE 0.1
+#define LEAST_ACROSS_EDGES 0.005 /* the share of any motion's square that must cross an edge */
 
 /* One tile's whitened equations, rows[0..5] . step = rows[MOVE]: two for each camera. */
 typedef struct {
@@ -26,7 +27,8 @@ typedef struct {
   int count;
   float weight, strength; /* the second is the squared whitened size of a move of one pixel */
   float trust;            /* how well it fits the guess */
-  float signal; /* the share of its weaker direction's information that noise does not explain */
+  float signal; /* how strong its weaker direction is beyond noise, as a share of the stronger */
+  float axes[2][VINS_POSE_DIM]; /* its moves in those directions in the first camera, unwhitened */
   float correlation, squared_residual, mean[2], spread[2];
 } equations;
 
@@ -62,13 +64,15 @@ static void add_rows(equations *eq, const vins_tile *tile, const vins_tile_proje
     vins_vec3 d_ray =
         v3_add_scaled(v3_scale(projection->d_shift.u, axis.x), projection->d_shift.v, axis.y);
     vins_align_jacobian(row, d_ray, from_imu, tile->inverse_distance);
+    for (int k = 0; eq->count < 2 && k < VINS_POSE_DIM; k++) eq->axes[i][k] = (float)row[k];
     row[MOVE] = v2_dot(match->pull, axis) / strength;
     row[DEPTH] = v2_dot(projection->per_inverse_distance, axis) * tile->sigma;
     for (int k = 0; k < COLUMNS; k++) eq->rows[eq->count][k] = (float)(row[k] * whiten);
     eq->count++, eq->strength += (float)(whiten * whiten / 2);
   }
   /* Noise in the gradients, of half a residual's variance over two, looks like a strength of 16. */
-  eq->signal = (float)vins_clamp(1 - 24 / strength, 0, 1);
+  if (eq->count == 2)
+    eq->signal = (float)vins_clamp((strength - 24) / vins_min(strength + 2 * radius, 400), 0, 1);
 }
 
 /* With u the depth's column, multiplies the rows by (I + u u')^(-1/2). */
@@ -157,13 +161,11 @@ static void weigh(aligner *a, double slack) {
                          vins_clamp((eq->correlation - hopeless) / 0.3, 0.01, 1));
 }
 
-/* The normal equations. With `beyond_noise`, only what noise in the gradients cannot explain. */
-static void accumulate(double hessian[36], double gradient[6], const aligner *a,
-                       bool beyond_noise) {
+static void accumulate(double hessian[36], double gradient[6], const aligner *a) {
   double sums[VINS_POSE_DIM][COLUMNS] = {{0}};
   for (const equations *eq = a->tiles; eq < a->tiles + a->count; eq++)
     for (int i = 0; i < eq->count; i++) {
-      double row[COLUMNS], weight = eq->weight * (beyond_noise && i % 2 ? eq->signal : 1);
+      double row[COLUMNS], weight = eq->weight;
       for (int k = 0; k < COLUMNS; k++) row[k] = eq->rows[i][k];
       for (int j = 0; j < VINS_POSE_DIM; j++)
         for (int k = 0; k < COLUMNS; k++) sums[j][k] += weight * row[j] * row[k];
@@ -182,7 +184,7 @@ static bool solve(aligner *a, double slack, double reach, bool finest) {
   memset(a->step, 0, sizeof a->step);
   for (int round = 0; round < 2; round++) {
     weigh(a, slack);
-    accumulate(a->hessian, a->step, a, false);
+    accumulate(a->hessian, a->step, a);
     memcpy(L, a->hessian, sizeof L);
     for (int i = 0; i < VINS_POSE_DIM; i++) {
       double prior = a->scale / vins_square(reach * (i < VINS_R ? a->keyframe->view.distance : 1));
@@ -254,12 +256,25 @@ static void describe_match(vins_alignment *result, const aligner *a) {
   result->residual = sqrt(vins_median(residuals, a->count));
 }
 
+/* Whether some motion slides nearly every tile along its own edge, as on stripes. The normal
+ * equations do not show it: noise tilts each edge a little, and that passes for information. */
+static bool can_slide(const aligner *a) {
+  double H[36] = {0};
+  for (const equations *eq = a->tiles; eq < a->tiles + a->count; eq++)
+    for (int i = 0; i < 2; i++) {
+      double weight = eq->weight * ((i ? eq->signal : 1) - LEAST_ACROSS_EDGES);
+      for (int j = 0; j < VINS_POSE_DIM; j++)
+        for (int k = 0; k <= j; k++) H[6 * j + k] += weight * eq->axes[i][j] * eq->axes[i][k];
+    }
+  return !vins_cholesky(H, VINS_POSE_DIM);
+}
+
 /* Noise, scaled by the residuals seen, plus what calibration leaves in every tile alike: an error
  * of scale along the motion, and a little in each direction that grows with the motion.
  * A poor calibration shows in the residuals too, so they scale that part as well. */
 static bool find_covariance(double covariance[36], const aligner *a) {
-  double information[36], unused[6], p[3];
-  accumulate(information, unused, a, true);
+  double information[36], p[3];
+  memcpy(information, a->hessian, sizeof information);
   if (!vins_symmetric_inverse(covariance, information, VINS_POSE_DIM)) return false;
   for (int i = 0; i < 36; i++) covariance[i] *= 3 * vins_max(a->scale, 0.3);
   double distance = a->keyframe->view.distance, length = v3_norm(a->T_key_imu.p);
@@ -314,6 +329,7 @@ vins_align_verdict vins_align(vins_alignment *result, const vins_keyframe *keyfr
   aligner a; /* not zeroed: its equations are large, and written before they are read */
   a.keyframe = keyframe, a.guess = guess, a.T_key_imu = guess->T_key_imu,
   a.count = a.iterations = 0;
+  memset(a.hessian, 0, sizeof a.hessian);
   int cameras = 0, contrast[2] = {contrast_of(frame, 0), contrast_of(frame, 1)};
   for (int camera = 0; camera < 2; camera++) {
     if (contrast[camera] < 0 || 5 * contrast[camera] < contrast[!camera]) continue;
@@ -326,6 +342,6 @@ vins_align_verdict vins_align(vins_alignment *result, const vins_keyframe *keyfr
   describe_match(result, &a);
   if (result->visible < LEAST_VISIBLE || a.count < 2 * LEAST_TILES) return VINS_ALIGN_NO_OVERLAP;
   if (result->agreement < LEAST_AGREEMENT) return VINS_ALIGN_MISMATCH;
-  if (!find_covariance(result->link.covariance, &a)) return VINS_ALIGN_DEGENERATE;
+  if (!find_covariance(result->link.covariance, &a) || can_slide(&a)) return VINS_ALIGN_DEGENERATE;
   return verdict;
 }

@@ -56,13 +56,21 @@ static void building(world *w, int seed) {
   print_map(w);
 }
 
-static void second_robot(world *w, sim_path path, double first_s, double from_s, sim_rig_kind kind,
-                         double for_s) {
-  sim_config config = sim_config_default(path);
-  config.duration = first_s, config.frame_rate = path == SIM_PATH_BUILDING ? 10 : 20;
-  complete(start(w, &config, SIM_RIG_SMALL));
-  config.seed = 2, config.start = from_s, config.duration = for_s;
-  const rover *r = complete(start(w, &config, kind));
+typedef struct {
+  sim_path path;
+  double from_s, for_s;
+} leg;
+
+static const rover *travel(world *w, leg l, sim_rig_kind kind) {
+  sim_config config = sim_config_default(l.path);
+  config.start = l.from_s, config.duration = l.for_s, config.seed = w->count + 1;
+  if (l.path == SIM_PATH_BUILDING) config.frame_rate = 10;
+  return complete(start(w, &config, kind));
+}
+
+static void second_robot(world *w, leg first, leg second, sim_rig_kind kind) {
+  travel(w, first, SIM_RIG_SMALL);
+  const rover *r = travel(w, second, kind);
   size_t placed = 0;
   while (placed + 1 < r->count && !r->poses[placed].placed) placed++;
   double rms[2];
@@ -81,11 +89,13 @@ int main(int argc, char **argv) {
   if (!strcmp(scenario, "building"))
     building(&w, (int)number);
   else if (!strcmp(scenario, "same-rig"))
-    second_robot(&w, SIM_PATH_LOOP, 20, number, SIM_RIG_SMALL, 16);
+    second_robot(&w, (leg){SIM_PATH_LOOP, 0, 12}, (leg){SIM_PATH_LOOP, number, 16}, SIM_RIG_SMALL);
   else if (!strcmp(scenario, "other-rig"))
-    second_robot(&w, SIM_PATH_LOOP, 20, number, SIM_RIG_FISHEYE_SMALL, 16);
+    second_robot(&w, (leg){SIM_PATH_LOOP, 0, 12}, (leg){SIM_PATH_LOOP, number, 16},
+                 SIM_RIG_FISHEYE_SMALL);
   else if (!strcmp(scenario, "twin"))
-    second_robot(&w, SIM_PATH_BUILDING, 50, number, SIM_RIG_SMALL, 195 + 45 - number);
+    second_robot(&w, (leg){SIM_PATH_BUILDING, 22, 20},
+                 (leg){SIM_PATH_BUILDING, number, 38 - number}, SIM_RIG_SMALL);
   else
     fputs("usage: mapping building SEED | same-rig START | other-rig START | twin START\n", stderr);
   for (int i = 0; i < w.count; i++) rover_free(w.rovers[i]), sim_free(w.sims[i]);
