@@ -6,7 +6,8 @@
 
 #include <vins/rig.h>
 
-enum { VINS_CAL_SHARED, VINS_CAL_BETWEEN };
+/* What the two cameras share, as poses and as lenses, and all that differs between them. */
+enum { VINS_CAL_POSES, VINS_CAL_LENSES, VINS_CAL_BETWEEN, VINS_CAL_PARTS };
 
 /* For each camera a shift and a turn, both in its own frame, then fx fy cx cy; last, the offset. */
 enum {
@@ -18,14 +19,12 @@ enum {
 
 typedef struct {
   vins_camera camera[2];
-  double offset_s;                 /* a frame was exposed this long after its stamp */
-  double moved[VINS_CAL_DIM];      /* the sum of all steps since the rig as given */
-  double doubt[VINS_CAL_DIM];      /* the prior's sigmas for a rig that has proved wrong */
-  double baseline, baseline_doubt; /* m: its length as given, and the sigma of that */
+  double offset_s;            /* a frame was exposed this long after its stamp */
+  double moved[VINS_CAL_DIM]; /* the sum of all steps since the rig as given */
+  double doubt[VINS_CAL_DIM]; /* the prior's sigmas for a rig that has proved wrong */
+  double baseline;            /* m, as given */
   bool may_release;
-  /* Whether the data have contradicted what was given, which is then free to move: first what the
-   * two cameras share, then what lies between them. */
-  bool released[2];
+  double freedom[VINS_CAL_PARTS]; /* the shares of those in force; a contradiction raises them */
 } vins_calibration;
 
 vins_calibration vins_calibration_start(const vins_rig *rig, const vins_settings *settings);
@@ -38,10 +37,12 @@ void vins_calibration_judge(vins_calibration *calibration, const vins_system *sy
                             bool stereo_only);
 void vins_calibration_add_prior(const vins_calibration *calibration, vins_system *system);
 
+/* Doubts the time offset by at least as much as it has moved. Call it between steps. */
+void vins_calibration_widen(vins_calibration *calibration);
+
 double vins_calibration_cost(const vins_calibration *calibration);
 
-/* How far the cameras have moved between two calibrations, as an angle by which rays have turned.
- */
+/* How far one camera has moved against the other: in radians, or as seen from a metre away. */
 double vins_calibration_change(const vins_calibration *from, const vins_calibration *to);
 
 #endif

@@ -1,8 +1,7 @@
 #include "estimator/vio/report.h"
 
+#include "estimator/vio/gauge.h"
 #include "estimator/vio/landmarks.h"
-
-#include <string.h>
 
 static const double REST_SPEED = 0.03; /* m/s */
 static const double REST_RATE = 0.03;  /* rad/s */
@@ -41,7 +40,7 @@ void vins_report_window(vins_odometry *odometry, const vins_window *window,
   const vins_window_frame *newest = vins_window_newest(window);
   odometry->estimate.state = vins_imu_propagate(&newest->state, spec, window->history, t_ns);
   odometry->estimate.state.t_ns = newest->stamp_ns;
-  memcpy(odometry->estimate.covariance, window->covariance, sizeof window->covariance);
+  vins_gauge_covariance(odometry->estimate.covariance, window);
   odometry->exposure = vins_window_exposure(window, newest);
   odometry->keyframe = newest->keyframe;
   odometry->at_rest = is_at_rest(window);

@@ -8,9 +8,9 @@
 static const double KEYFRAME_OVERLAP = 0.8;
 static const double KEYFRAME_PARALLAX_RAD = 0.04;
 static const double FEWEST_LANDMARKS = 5;
-static const double RECENTRE_M = 5;
 static const double OFFSET_WALK = 2e-5; /* s/sqrt(s): clocks drift */
 static const double BLUR_AFTER_RAD = 0.004;
+static const double BLUR_WITHIN_S = 1; /* a slower move is mere convergence */
 static const double BLUR = 2;
 
 static bool seen_by(const vins_landmark *landmark, const vins_window_frame *frame) {
@@ -111,32 +111,15 @@ static vins_window_frame *keyframe_to_retire(const vins_window *window) {
   return keyframes > 1 ? window->frames[0] : NULL;
 }
 
-/* With t_old = t + theta x (c_old - c), the prior is carried by a sparse congruence. */
-static void recentre(vins_window *window, vins_vec3 centre) {
-  vins_system *prior = &window->prior;
-  vins_vec3 shift = v3_sub(window->centre, centre);
-  for (int side = 0; side < 2; side++) {
-    for (int i = 0; i <= prior->n; i++)
-      for (int j = 0; j < i; j++) {
-        double below = side ? prior->a[i][j] : prior->a[j][i];
-        prior->a[i][j] = prior->a[j][i];
-        prior->a[j][i] = below;
-      }
-    for (int i = 0; i <= prior->n; i++)
-      for (int frame = 0; frame < window->frame_count; frame++) {
-        double *pose = prior->a[i] + vins_window_pose_at(window, frame);
-        v3_store(pose + VINS_R, v3_add(v3_load(pose + VINS_R), v3_cross(shift, v3_load(pose))));
-      }
-  }
-  window->centre = centre;
-}
-
-/* A prior made under a calibration that has since moved is wrong in its detail, and sure of what it
- * cannot know, such as the scale. Its variables get noise in proportion to the move. */
+/* A prior made under a stereo geometry that has since moved is wrong in its detail, and sure of
+ * what it cannot know, such as the scale. Its variables get noise in proportion to the move. */
 static void blur_prior(vins_window *window) {
-  double change = vins_calibration_change(&window->blurred_at, &window->calibration);
-  if (change < BLUR_AFTER_RAD) return;
-  window->blurred_at = window->calibration;
+  double change = vins_calibration_change(&window->recent, &window->calibration);
+  int64_t now_ns = vins_window_newest(window)->stamp_ns;
+  bool quick = change >= BLUR_AFTER_RAD;
+  if (quick || vins_seconds(now_ns - window->recent_ns) > BLUR_WITHIN_S)
+    window->recent = window->calibration, window->recent_ns = now_ns;
+  if (!quick) return;
   double sigma = BLUR * change; /* in radians, metres, or metres a second */
   int poses = vins_window_pose_at(window, 0), calibration = vins_window_calibration_at(window);
   for (int i = 0; i < calibration; i++) {
@@ -162,7 +145,5 @@ bool vins_window_slide(vins_window *window, int inertial_frames, bool ids_return
     sound &= marginalise(window, leaving, false, true);
     vins_landmarks_tidy(window);
   }
-  vins_vec3 here = vins_window_newest(window)->state.T_world_imu.p;
-  if (v3_distance(here, window->centre) > RECENTRE_M) recentre(window, here);
   return sound;
 }

@@ -1,6 +1,5 @@
 #include "estimator/vio/solve.h"
 
-#include "estimator/math/dense.h"
 #include "estimator/vio/inertial.h"
 #include "estimator/vio/landmarks.h"
 #include "estimator/vio/schur.h"
@@ -18,10 +17,6 @@ static const double BOLD_GAIN = 0.2;
 /* Gauss-Newton first: a share of the diagonal would swamp the directions that are weakly known. */
 static const double FIRST_DAMPING = 1e-5;
 static const double DAMPING_GROWTH = 30;
-/* Information that every variable gets, so that days of rounding cannot leave the position and yaw
- * with less than none. It caps the served sigma at some tens of metres. */
-static const double LEAST_INFORMATION = 1e-4;
-
 static const double FROZEN = 1e14;
 
 typedef struct {
@@ -53,10 +48,13 @@ static costs linearise(vins_window *window, double bend_px) {
 static bool factor(vins_window *window, double damping, bool calibrate) {
   vins_system *system = &window->system;
   int calibration = vins_window_calibration_at(window);
-  for (int i = 0; i < system->n; i++)
-    system->a[i][i] += damping * system->a[i][i] + LEAST_INFORMATION;
+  for (int i = 0; i < system->n; i++) system->a[i][i] += damping * system->a[i][i];
   if (!vins_system_eliminate(system, 0, calibration, window->gram)) return false;
-  if (calibrate && damping == 0)
+  /* While a start is young, only its first stereo pair is evidence that owes nothing to the motion.
+   */
+  bool young =
+      window->starting && window->frame_count > 1 && window->frame_count < VINS_WINDOW_INERTIAL;
+  if (calibrate && damping == 0 && !young)
     vins_calibration_judge(&window->calibration, system, window->starting);
   for (int i = calibration; i < system->n && !calibrate; i++) system->a[i][i] += FROZEN;
   vins_calibration_add_prior(&window->calibration, system);
@@ -65,27 +63,16 @@ static bool factor(vins_window *window, double damping, bool calibrate) {
 
 static void record_covariance(vins_window *window) {
   const vins_window_frame *newest = vins_window_newest(window);
-  double twist[36], J[36] = {0}, half[36];
+  double twist[36];
   vins_system_covariance(twist, &window->system, vins_window_pose_at(window, newest->index), 6);
-  for (int i = 0; i < 6; i++) J[7 * i] = 1;
-  m3_store(J, 6, VINS_P, VINS_R, m3_hat(v3_sub(window->centre, newest->state.T_world_imu.p)));
-  vins_mul(half, J, twist, 6, 6, 6);
-  vins_mul_nt(window->covariance, half, J, 6, 6, 6);
+  vins_twist_covariance(window->covariance, twist, newest->state.T_world_imu.p, window->centre);
 }
 
 static void take_step(vins_window *window, snapshot *before, const double *step) {
   before->calibration = window->calibration;
-  for (int i = 0; i < window->frame_count; i++) {
-    double own[VINS_STATE_DIM] = {0};
-    for (int k = 0; k < VINS_POSE_DIM; k++) own[k] = step[vins_window_pose_at(window, i) + k];
-    for (int k = 0; k < VINS_MOTION_DIM && i >= vins_window_first_inertial(window); k++)
-      own[VINS_POSE_DIM + k] = step[vins_window_motion_at(window, i) + k];
-    before->states[i] = window->frames[i]->state;
-    window->frames[i]->state = vins_twist_retract(&before->states[i], own, window->centre);
-  }
-  vins_calibration_retract(&window->calibration, step + vins_window_calibration_at(window));
+  for (int i = 0; i < window->frame_count; i++) before->states[i] = window->frames[i]->state;
   vins_schur_move_points(window, step);
-  vins_window_place_views(window);
+  vins_window_retract(window, step);
 }
 
 static void undo_step(vins_window *window, const snapshot *before, double bend_px) {
@@ -126,6 +113,7 @@ bool vins_window_solve(vins_window *window, int most_steps) {
   bool calibrate = !window->starting || window->frame_count == 1;
   for (int step = 0; step < most_steps; step++) {
     vins_window_update_sweeps(window);
+    vins_calibration_widen(&window->calibration);
     double error_px = vins_landmarks_newest_error(window), gain = -1;
     double bend_px = vins_max(vins_window_bend(window), BEND_MEDIANS * error_px);
     costs cost = linearise(window, bend_px);

@@ -109,13 +109,25 @@ bool vins_system_marginalise(vins_system *system, const int *leaving, int count,
   return definite;
 }
 
+/* Woodbury: noise of variance q along d takes h h^T / (d^T H d + 1 / q) from [H g], where
+ * h = [H g]^T d. */
+static void subtract_outer(vins_system *system, const double *h, double gain) {
+  for (int i = 0; i < system->n; i++)
+    add_scaled(&system->a[i][i], h + i, -gain * h[i], system->n + 1 - i);
+}
+
 void vins_system_diffuse(vins_system *system, int variable, double variance) {
-  /* Woodbury: H loses h h^T / (H_vv + 1 / variance), h being the variable's column. */
   double h[VINS_SYSTEM_STRIDE] = {0};
-  int n = system->n;
-  for (int i = 0; i <= n; i++) h[i] = *vins_system_at(system, i, variable);
-  double gain = variance / (1 + variance * fmax(h[variable], 0));
-  for (int i = 0; i < n; i++) add_scaled(&system->a[i][i], h + i, -gain * h[i], n + 1 - i);
+  for (int i = 0; i <= system->n; i++) h[i] = *vins_system_at(system, i, variable);
+  subtract_outer(system, h, variance / (1 + variance * fmax(h[variable], 0)));
+}
+
+void vins_system_forget(vins_system *system, const double *direction) {
+  double h[VINS_SYSTEM_STRIDE] = {0};
+  for (int i = 0; i <= system->n; i++)
+    for (int j = 0; j < system->n; j++) h[i] += *vins_system_at(system, i, j) * direction[j];
+  double information = vins_dot(h, direction, system->n);
+  if (information > 0) subtract_outer(system, h, 1 / information);
 }
 
 double vins_system_evaluate(double *gradient, const vins_system *system, const double *x) {

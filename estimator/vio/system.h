@@ -44,6 +44,9 @@ bool vins_system_marginalise(vins_system *system, const int *leaving, int count,
 /* Lets one variable take a random step of this variance. */
 void vins_system_diffuse(vins_system *system, int variable, double variance);
 
+/* Forgets all that is known along a direction, which must be something. */
+void vins_system_forget(vins_system *system, const double *direction);
+
 /* The cost at x. Writes the gradient there to `gradient`. */
 double vins_system_evaluate(double *gradient, const vins_system *system, const double *x);
 

@@ -23,6 +23,13 @@ static inline vins_state vins_twist_retract(const vins_state *state,
   return moved;
 }
 
+/* The covariance of a pose at `position`, by the tangent of math/pose.h, from that of its step. */
+static inline void vins_twist_covariance(double out[36], const double twist[36], vins_vec3 position,
+                                         vins_vec3 centre) {
+  vins_pose arm = {quat_identity(), v3_sub(position, centre)};
+  pose_carry_covariance(out, twist, pose_identity(), pose_identity(), arm);
+}
+
 /* Turns one row of a Jacobian by the tangent of math/pose.h into the row by these coordinates. */
 static inline void vins_twist_row(double row[VINS_STATE_DIM], const vins_state *state,
                                   vins_vec3 centre) {

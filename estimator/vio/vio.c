@@ -2,12 +2,14 @@
 #include "estimator/core/error.h"
 #include "estimator/core/warnings.h"
 #include "estimator/diagnose/diagnosis.h"
+#include "estimator/vio/gauge.h"
 #include "estimator/vio/health.h"
 #include "estimator/vio/imu_noise.h"
 #include "estimator/vio/landmarks.h"
 #include "estimator/vio/refine.h"
 #include "estimator/vio/report.h"
 #include "estimator/vio/slide.h"
+#include "estimator/vio/start.h"
 #include "estimator/vision/tracker.h"
 
 #include <stdlib.h>
@@ -15,23 +17,9 @@
 
 enum { HISTORY = 8192 };
 
-static const vins_start_sigmas UNKNOWN_START = {.position = 1e-3,
-                                                .tilt = 0.5,
-                                                .yaw = 1e-3,
-                                                .velocity = 30,
-                                                .gyro_bias = 0.1,
-                                                .accel_bias = 0.1};
-static const vins_start_sigmas GIVEN_START = {.position = 1e-3,
-                                              .tilt = 1e-3,
-                                              .yaw = 1e-4,
-                                              .velocity = 0.05,
-                                              .gyro_bias = 0.01,
-                                              .accel_bias = 0.05};
-
 static const double START_SOONEST_S = 0.2;
 static const double START_LATEST_S = 0.45;
 static const double START_TILT_RAD = 0.015;
-static const double GRAVITY_REACH_NS = 150e6; /* of samples averaged for the first guess at it */
 
 /* Within this of a state's time, the exposure is reached by the state's own rates. */
 static const double RETIME_S = 0.003;
@@ -175,7 +163,7 @@ static vins_tracker_motion predict(vins_vio *vio, int64_t before_ns) {
     vins_state still = {.t_ns = before_ns, .T_world_imu = pose_identity()};
     vins_quat turn = vins_imu_propagate(&still, &spec, vio->history, vio->stamp_ns).T_world_imu.q;
     return (vins_tracker_motion){
-        {turn, v3_zero()}, UNKNOWN_START.gyro_bias * span_s, UNKNOWN_START.velocity * span_s};
+        {turn, v3_zero()}, VINS_ANY_GYRO_BIAS * span_s, VINS_ANY_SPEED * span_s};
   }
   const vins_window_frame *now = vins_window_newest(window),
                           *before = window->frames[now->index - 1];
@@ -184,8 +172,8 @@ static vins_tracker_motion predict(vins_vio *vio, int64_t before_ns) {
   return (vins_tracker_motion){pose_between(vins_window_exposure(window, before).T_world_imu,
                                             vins_window_exposure(window, now).T_world_imu),
                                sqrt(P[VINS_R * (VINS_STATE_DIM + 1)]) +
-                                   (blind ? UNKNOWN_START.gyro_bias : 0.01) * span_s,
-                               sqrt(P[VINS_P]) + (blind ? UNKNOWN_START.velocity : 0.1) * span_s};
+                                   (blind ? VINS_ANY_GYRO_BIAS : 0.01) * span_s,
+                               sqrt(P[VINS_P]) + (blind ? VINS_ANY_SPEED : 0.1) * span_s};
 }
 
 vins_status vins_vio_track(vins_vio *vio, const vins_frame *frame, vins_error *error) {
@@ -211,32 +199,17 @@ vins_status vins_vio_track(vins_vio *vio, const vins_frame *frame, vins_error *e
   return VINS_OK;
 }
 
-/* The last pose, levelled by the accelerometer. Returns false if the IMU has said nothing lately.
- */
-static bool guess_state(vins_state *state, const vins_vio *vio, int64_t t_ns) {
-  vins_vec3 up = v3_zero();
-  size_t to = vins_imu_history_find(vio->history, t_ns + 1);
-  for (size_t i = vins_imu_history_find(vio->history, t_ns - (int64_t)GRAVITY_REACH_NS); i < to;
-       i++)
-    up = v3_add(up, vins_imu_history_at(vio->history, i).accel);
-  if (!(v3_norm(up) > 1e-6)) return false;
-  vins_pose last = vio->odometry.estimate.state.T_world_imu;
-  vins_quat level = quat_between(quat_rotate(last.q, up), v3(0, 0, 1));
-  *state = (vins_state){.t_ns = t_ns, .T_world_imu = {quat_mul(level, last.q), last.p}};
-  return true;
-}
-
 static void try_to_start(vins_vio *vio) {
   int64_t t_ns = vio->stamp_ns + vio->lookahead_ns;
-  vins_state state;
+  vins_pose last = vio->odometry.estimate.state.T_world_imu;
+  vins_start start;
   if (vio->has_start) {
     if (vio->stamp_ns < vio->start.t_ns) return;
-    state = vins_imu_propagate(&vio->start, &vio->given.imu, vio->history, t_ns);
-  } else if (!vio->track_count || !guess_state(&state, vio, t_ns)) {
+    start = vins_start_given(&vio->start, &vio->given.imu, vio->history, t_ns);
+  } else if (!vio->track_count || !vins_start_guess(&start, last, vio->history, t_ns)) {
     return;
   }
-  vins_window_start(vio->window, &vio->trusted, vio->stamp_ns, &state,
-                    vio->has_start ? &GIVEN_START : &UNKNOWN_START);
+  vins_window_start(vio->window, &vio->trusted, vio->stamp_ns, &start.state, &start.sigmas);
   vio->phase = vio->has_start ? RUNNING : STARTING;
   vio->has_start = false;
   vio->started_ns = vio->sighted_ns = vio->stamp_ns;
@@ -336,8 +309,12 @@ static void step_window(vins_vio *vio) {
   if (fabs(window->calibration.offset_s - vins_seconds(vio->lookahead_ns)) > RETIME_S)
     vio->lookahead_ns = llround(1e9 * window->calibration.offset_s);
   int inertial = vio->phase == STARTING ? VINS_WINDOW_INERTIAL : vio->settings.vio_inertial_frames;
-  if (!vins_window_slide(window, inertial, vio->tracks_given))
+  if (!vins_window_slide(window, inertial, vio->tracks_given)) {
     diverge(vio, "the prior is no longer positive definite");
+    return;
+  }
+  vins_gauge_recentre(window);
+  if (vio->phase == RUNNING && vio->sighted_ns == vio->stamp_ns) vins_gauge_repin(window);
 }
 
 void vins_vio_solve(vins_vio *vio) {

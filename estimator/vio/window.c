@@ -2,8 +2,10 @@
 
 #include "estimator/vio/inertial.h"
 #include "estimator/vio/schur.h"
+#include "estimator/vio/twist.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 /* The gyro is averaged this far to each side of a frame, to quiet noise and vibration. */
 static const double RATE_REACH_NS = 12e6;
@@ -56,20 +58,24 @@ static void push_frame(vins_window *window, int64_t stamp_ns, const vins_state *
 void vins_window_start(vins_window *window, const vins_calibration *calibration, int64_t stamp_ns,
                        const vins_state *state, const vins_start_sigmas *sigmas) {
   window->frame_count = window->inertial_count = window->landmark_count = 0;
-  window->calibration = window->blurred_at = *calibration;
+  window->calibration = window->recent = *calibration;
+  window->recent_ns = stamp_ns;
   window->pixel_sigma = 1;
   window->track_noise = 0;
+  memset(window->set_aside, 0, sizeof window->set_aside);
   window->centre = state->T_world_imu.p;
   vins_system_clear(&window->prior, VINS_CAL_DIM);
   push_frame(window, stamp_ns, state);
 
   const double by_block[] = {sigmas->position, sigmas->tilt, sigmas->velocity, sigmas->gyro_bias,
                              sigmas->accel_bias};
-  int index[VINS_STATE_DIM];
+  int index[VINS_STATE_DIM], offset = window->prior.n - 1;
   vins_window_state_index(index, window, 0);
   for (int i = 0; i < VINS_STATE_DIM; i++) {
-    double sigma = i == VINS_R + 2 ? sigmas->yaw : by_block[i / 3];
-    window->prior.a[index[i]][index[i]] = 1 / (sigma * sigma);
+    double weight = 1 / vins_square(i == VINS_R + 2 ? sigmas->yaw : by_block[i / 3]);
+    window->prior.a[index[i]][index[i]] = weight;
+    window->prior.a[index[i]][offset] = weight * sigmas->rate[i];
+    window->prior.a[offset][offset] += weight * vins_square(sigmas->rate[i]);
   }
 }
 
@@ -116,6 +122,18 @@ static void place_views(const vins_window *window, vins_window_frame *frame) {
 
 void vins_window_place_views(vins_window *window) {
   for (int i = 0; i < window->frame_count; i++) place_views(window, window->frames[i]);
+}
+
+void vins_window_retract(vins_window *window, const double *step) {
+  for (int i = 0; i < window->frame_count; i++) {
+    double own[VINS_STATE_DIM] = {0};
+    for (int k = 0; k < VINS_POSE_DIM; k++) own[k] = step[vins_window_pose_at(window, i) + k];
+    for (int k = 0; k < VINS_MOTION_DIM && i >= vins_window_first_inertial(window); k++)
+      own[VINS_POSE_DIM + k] = step[vins_window_motion_at(window, i) + k];
+    window->frames[i]->state = vins_twist_retract(&window->frames[i]->state, own, window->centre);
+  }
+  vins_calibration_retract(&window->calibration, step + vins_window_calibration_at(window));
+  vins_window_place_views(window);
 }
 
 void vins_window_update_sweeps(vins_window *window) {

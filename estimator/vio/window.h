@@ -67,13 +67,15 @@ typedef struct {
       *landmarks[VINS_WINDOW_LANDMARKS]; /* oldest first; those past the count are spare */
   int landmark_count;
   vins_calibration calibration;
-  vins_calibration blurred_at; /* as it was when the prior was last blurred */
-  bool starting;               /* velocity and gravity are still being found */
+  vins_calibration recent; /* as it was at `recent_ns`, for telling how fast it moves */
+  int64_t recent_ns;
+  bool starting; /* velocity and gravity are still being found */
   vins_vec3 centre;
   vins_system prior;     /* always about the current estimate */
   double track_noise;    /* pixels, as the residuals show it */
   double pixel_sigma;    /* as the sightings are weighted */
   double covariance[36]; /* of the newest pose, by the tangent of math/pose.h */
+  double set_aside[36];  /* see gauge.h; by a step about the centre */
 
   vins_system system; /* scratch, as is the rest */
   vins_schur *schur;
@@ -84,6 +86,9 @@ typedef struct {
 /* How well the first state is known. */
 typedef struct {
   double position, tilt, yaw, velocity, gyro_bias, accel_bias;
+  /* If not zero: the state is that of the first exposure, wherever the time offset puts it, and
+   * changes at this rate, as a step about its own position. */
+  double rate[VINS_STATE_DIM];
 } vins_start_sigmas;
 
 /* The window borrows `history`. Returns NULL without memory. */
@@ -105,6 +110,9 @@ vins_state vins_window_exposure(const vins_window *window, const vins_window_fra
 /* Takes each inertial frame's rate and velocity from its state. Within a step of the solver they
  * are constants, as the visual Jacobians assume. */
 void vins_window_update_sweeps(vins_window *window);
+
+/* Moves the states and the calibration, but not the landmarks or the prior. */
+void vins_window_retract(vins_window *window, const double *step);
 
 /* Brings every view up to date. Call it after changing a state or the calibration. */
 void vins_window_place_views(vins_window *window);
