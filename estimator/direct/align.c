@@ -13,7 +13,7 @@
 
 #include <string.h>
 
-enum { MOVE = VINS_POSE_DIM, DEPTH, COLUMNS, LEAST_TILES = 6, MAX_ITERATIONS = 8 };
+enum { MOVE = VINS_POSE_DIM, DEPTH, COLUMNS, LEAST_TILES = 6, MAX_ITERATIONS = 8, BATCH = 16 };
 
 #define SHIFT_FLOOR 0.05 /* pixels: the error of a tile's position that no sharpness removes */
 #define MATCHING 0.7     /* the correlation of a tile that agrees */
@@ -163,13 +163,19 @@ static void weigh(aligner *a, double slack) {
 
 static void accumulate(double hessian[36], double gradient[6], const aligner *a) {
   double sums[VINS_POSE_DIM][COLUMNS] = {{0}};
-  for (const equations *eq = a->tiles; eq < a->tiles + a->count; eq++)
-    for (int i = 0; i < eq->count; i++) {
-      double row[COLUMNS], weight = eq->weight;
-      for (int k = 0; k < COLUMNS; k++) row[k] = eq->rows[i][k];
-      for (int j = 0; j < VINS_POSE_DIM; j++)
-        for (int k = 0; k < COLUMNS; k++) sums[j][k] += weight * row[j] * row[k];
-    }
+  for (int first = 0; first < a->count; first += BATCH) { /* floats for speed, a few at a time */
+    float part[VINS_POSE_DIM][COLUMNS] = {{0}};
+    for (const equations *eq = a->tiles + first;
+         eq < a->tiles + a->count && eq < a->tiles + first + BATCH; eq++)
+      for (int i = 0; i < eq->count; i++)
+#pragma GCC unroll 6
+        for (int j = 0; j < VINS_POSE_DIM; j++)
+#pragma GCC unroll 8
+          for (int k = 0; k < COLUMNS; k++)
+            part[j][k] += eq->weight * eq->rows[i][j] * eq->rows[i][k];
+    for (int j = 0; j < VINS_POSE_DIM; j++)
+      for (int k = 0; k < COLUMNS; k++) sums[j][k] += part[j][k];
+  }
   for (int j = 0; j < VINS_POSE_DIM; j++) {
     memcpy(hessian + 6 * j, sums[j], 6 * sizeof *hessian);
     gradient[j] = sums[j][MOVE];

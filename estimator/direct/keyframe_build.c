@@ -13,6 +13,8 @@ enum {
   THUMBNAIL_PIXELS = 32768,
 };
 
+#define BY_CHANCE 0.3 /* the share of cells that may find a match even with the cameras swapped */
+
 struct vins_keyframe_builder {
   vins_cpu cpu;
   vins_depth *depth;
@@ -115,36 +117,43 @@ typedef struct {
   int left, right, top, bottom; /* blocks; the right and the bottom are outside */
 } cell;
 
+typedef struct {
+  int textured, cut; /* cells */
+} yield;
+
 /* Tries the cell's best blocks in turn. */
-static bool cut_best(vins_tile *tile, const vins_tile_source *source, int level, block_grid grid,
-                     cell c) {
+static void cut_best(yield *y, vins_tile *tiles, const vins_tile_source *source, int level,
+                     block_grid grid, cell c) {
   for (int attempt = 0; attempt < 2; attempt++) {
     float least = 40; /* above what noise alone scores */
     int best = -1;
     for (int row = c.top; row < c.bottom; row++)
       for (int i = row * grid.columns + c.left; i < row * grid.columns + c.right; i++)
         if (grid.scores[i] > least) least = grid.scores[best = i];
-    if (best < 0) return false;
+    if (best < 0) return;
     grid.scores[best] = 0;
-    if (vins_tile_cut(tile, source, level, 2 + best % grid.columns * VINS_TILE_SIDE,
-                      2 + best / grid.columns * VINS_TILE_SIDE))
-      return true;
+    int x0 = 2 + best % grid.columns * VINS_TILE_SIDE,
+        y0 = 2 + best / grid.columns * VINS_TILE_SIDE;
+    y->textured += attempt == 0 && !vins_tile_is_masked(source, level, x0, y0);
+    if (!vins_tile_cut(tiles + y->cut, source, level, x0, y0)) continue;
+    y->cut++;
+    return;
   }
-  return false;
 }
 
-/* One tile from each of at most `cells` cells. Returns how many it cut. */
-static int cut_level(vins_tile *tiles, float *scores, const vins_tile_source *source, int level,
-                     int cells) {
+/* One tile from each of at most `cells` cells. */
+static yield cut_level(vins_tile *tiles, float *scores, const vins_tile_source *source, int level,
+                       int cells) {
   block_grid grid = score_blocks(scores, vins_frame_level(source->frame, 0, level + 1));
   double side = vins_max(sqrt((double)grid.columns * grid.rows / cells), 1);
-  int across = (int)(grid.columns / side), down = (int)(grid.rows / side), count = 0;
+  int across = (int)(grid.columns / side), down = (int)(grid.rows / side);
+  yield y = {0};
   for (int j = 0; j < down; j++)
     for (int i = 0; i < across; i++)
-      count += cut_best(tiles + count, source, level, grid,
-                        (cell){i * grid.columns / across, (i + 1) * grid.columns / across,
-                               j * grid.rows / down, (j + 1) * grid.rows / down});
-  return count;
+      cut_best(&y, tiles, source, level, grid,
+               (cell){i * grid.columns / across, (i + 1) * grid.columns / across,
+                      j * grid.rows / down, (j + 1) * grid.rows / down});
+  return y;
 }
 
 static vins_blob thumbnail(const vins_frame *frame) {
@@ -170,14 +179,17 @@ vins_keyframe *vins_keyframe_build(vins_keyframe_builder *builder, const vins_ri
   static const int cells[VINS_PYRAMID_MAX_LEVELS] = {FINEST_CELLS, 96, 64, 48, 32, 32};
   if (!vins_depth_compute(builder->depth, rig, frame)) return NULL;
   vins_tile_source source = vins_keyframe_builder_source(builder, rig, frame);
-  int finest = vins_keyframe_finest_level(&rig->camera[0].lens), count = 0, finest_count = 0;
-  for (int level = finest; level + 1 < vins_frame_levels(frame, 0); level++) {
+  int finest = vins_keyframe_finest_level(&rig->camera[0].lens),
+      levels = vins_frame_levels(frame, 0);
+  if (finest + 1 >= levels) return NULL;
+  yield first = cut_level(builder->tiles, builder->scores, &source, finest, cells[0]);
+  if (first.cut < VINS_KEYFRAME_LEAST_TILES || first.cut < BY_CHANCE * first.textured) return NULL;
+  int count = first.cut;
+  for (int level = finest + 1; level + 1 < levels; level++)
     count +=
-        cut_level(builder->tiles + count, builder->scores, &source, level, cells[level - finest]);
-    if (count < VINS_KEYFRAME_LEAST_TILES) return NULL;
-    if (level == finest) finest_count = count;
-  }
-  apply_slants(builder->tiles, finest_count, count, &source);
+        cut_level(builder->tiles + count, builder->scores, &source, level, cells[level - finest])
+            .cut;
+  apply_slants(builder->tiles, first.cut, count, &source);
   vins_keyframe *keyframe = vins_keyframe_allocate(rig->camera, count);
   if (!keyframe) return NULL;
   memcpy(keyframe->tiles, builder->tiles, (size_t)count * sizeof(vins_tile));

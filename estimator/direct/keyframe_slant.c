@@ -4,7 +4,7 @@
  * On a plane, inverse distance is linear in the ray: plane . ray. */
 #include "estimator/direct/keyframe_data.h"
 
-enum { NEIGHBOURS = 10, LEAST_SUPPORT = 5, REACH = 64 };
+enum { NEIGHBOURS = 10, LEAST_SUPPORT = 5 };
 
 #define STEEPEST 8.0 /* the tangent of the angle between a ray and the plane's normal */
 
@@ -13,22 +13,31 @@ typedef struct {
   int count;
 } neighbourhood;
 
-/* The nearest in the image, nearest first. */
-static neighbourhood neighbours_of(const vins_tile *tile, const vins_tile *from,
-                                   const vins_tile *to) {
+/* Of a tile's centre, in units of four pixels of level 0. */
+typedef struct {
+  int x, y;
+} spot;
+
+static spot spot_of(const vins_tile *tile) {
+  return (spot){((tile->x + VINS_TILE_SIDE / 2) << tile->level) / 4,
+                ((tile->y + VINS_TILE_SIDE / 2) << tile->level) / 4};
+}
+
+/* The finest tiles that are nearest in the image, nearest first, within the square root of `reach`.
+ */
+static neighbourhood neighbours_of(const vins_tile *tile, const vins_tile *tiles, const spot *spots,
+                                   int count, int reach) {
   neighbourhood n = {.count = 0};
   int distances[NEIGHBOURS];
-  for (const vins_tile *other = from; other < to; other++) {
-    int dx = ((2 * other->x + VINS_TILE_SIDE) << other->level) -
-             ((2 * tile->x + VINS_TILE_SIDE) << tile->level);
-    int dy = ((2 * other->y + VINS_TILE_SIDE) << other->level) -
-             ((2 * tile->y + VINS_TILE_SIDE) << tile->level);
-    int distance = dx / 8 * (dx / 8) + dy / 8 * (dy / 8);
-    if (other == tile || (n.count == NEIGHBOURS && distance >= distances[NEIGHBOURS - 1])) continue;
+  spot here = spot_of(tile);
+  for (int k = 0; k < count; k++) {
+    int dx = spots[k].x - here.x, dy = spots[k].y - here.y, distance = dx * dx + dy * dy;
+    if (distance >= reach || tiles + k == tile) continue;
     int i = n.count < NEIGHBOURS ? n.count++ : NEIGHBOURS - 1;
     for (; i > 0 && distances[i - 1] > distance; i--)
       distances[i] = distances[i - 1], n.at[i] = n.at[i - 1];
-    distances[i] = distance, n.at[i] = other;
+    distances[i] = distance, n.at[i] = tiles + k;
+    if (n.count == NEIGHBOURS) reach = distances[NEIGHBOURS - 1];
   }
   return n;
 }
@@ -57,8 +66,8 @@ static vins_vec3 refit(const vins_tile *tile, const neighbourhood *n, vins_vec3 
 
 /* Tries planes through the tile and pairs of its neighbours. */
 static bool fit_plane(vins_vec3 *plane, const vins_tile *tile, const neighbourhood *n) {
-  int most = LEAST_SUPPORT - 1;
-  for (int i = 0; i < n->count && most < n->count - 2; i++) {
+  int most = 0;
+  for (int i = 0; i < n->count && most < n->count - 3; i++) {
     const vins_tile *a = n->at[i], *b = n->at[(i + 3) % n->count];
     vins_mat3 rays =
         m3_from_rows(v3_from_floats(tile->ray), v3_from_floats(a->ray), v3_from_floats(b->ray));
@@ -74,12 +83,14 @@ static bool fit_plane(vins_vec3 *plane, const vins_tile *tile, const neighbourho
 }
 
 void vins_keyframe_find_slants(vins_tile *tiles, int finest_count, int count) {
-  for (int i = 0; i < count; i++) {
-    vins_tile *tile = tiles + i;
-    /* The finest tiles are in reading order, so their neighbours are not far along the list. */
-    int from = i < finest_count && i > REACH ? i - REACH : 0;
-    int to = i + REACH < finest_count ? i + REACH : finest_count;
-    neighbourhood n = neighbours_of(tile, tiles + from, tiles + to);
+  spot spots[VINS_LEVEL_MAX_TILES], far = {0};
+  for (int i = 0; i < finest_count; i++) {
+    spots[i] = spot_of(tiles + i);
+    far = (spot){spots[i].x > far.x ? spots[i].x : far.x, spots[i].y > far.y ? spots[i].y : far.y};
+  }
+  int reach = far.x * far.y / 80; /* a disc of a twenty-fifth of the image */
+  for (vins_tile *tile = tiles; tile < tiles + count; tile++) {
+    neighbourhood n = neighbours_of(tile, tiles, spots, finest_count, reach);
     vins_vec3 plane = v3_zero();
     if (!fit_plane(&plane, tile, &n)) continue;
     tile->slope[0] = (float)v3_dot(plane, v3_from_floats(tile->across));

@@ -195,7 +195,8 @@ bool vins_tile_refine(vins_tile *tile, const vins_tile_source *source) {
   return search(tile, &source->other);
 }
 
-static bool is_masked(const vins_tile_source *source, int level, int x, int y) {
+bool vins_tile_is_masked(const vins_tile_source *source, int level, int x, int y) {
+  if (!source->mask) return false;
   int columns = vins_mask_cells(source->camera->lens.width), last = VINS_TILE_SIDE - 1;
   for (int row = (y << level) / VINS_MASK_CELL; row * VINS_MASK_CELL <= (y + last) << level; row++)
     for (int i = (x << level) / VINS_MASK_CELL; i * VINS_MASK_CELL <= (x + last) << level; i++)
@@ -207,7 +208,7 @@ bool vins_tile_cut(vins_tile *tile, const vins_tile_source *source, int level, i
   vins_image image = vins_frame_level(source->frame, 0, level);
   if (x < 1 || y < 1 || x + VINS_TILE_SIDE >= image.width || y + VINS_TILE_SIDE >= image.height)
     return false;
-  if (source->mask && is_masked(source, level, x, y)) return false;
+  if (vins_tile_is_masked(source, level, x, y)) return false;
   *tile = (vins_tile){.x = (uint16_t)x, .y = (uint16_t)y, .level = (uint8_t)level};
   for (int row = 0; row < VINS_TILE_STRIDE; row++)
     memcpy(tile->pixels.grey + row * VINS_TILE_STRIDE,

@@ -98,6 +98,9 @@ typedef struct {
 vins_tile_source vins_tile_source_of(const vins_frame *frame, const vins_rig *rig,
                                      const vins_depth *depth, vins_cpu cpu);
 
+/* The tile lies within the image. */
+bool vins_tile_is_masked(const vins_tile_source *source, int level, int x, int y);
+
 /* Cuts a tile from camera 0 and refines its coarse depth against camera 1. Returns false if it
  * lies off the image or on the mask, is flat, or has no match. */
 bool vins_tile_cut(vins_tile *tile, const vins_tile_source *source, int level, int x, int y);

@@ -64,7 +64,7 @@ TEST(rectified_views_of_a_point_share_a_row_and_give_its_distance) {
   assert_false(vins_rectification_plan(&plan, &rig, 16000, 32));
 }
 
-TEST(a_blank_or_one_eyed_frame_gives_no_keyframe) {
+TEST(a_blank_one_eyed_or_swapped_frame_gives_no_keyframe) {
   studio s = studio_open(sim_rig(SIM_RIG_SMALL), NULL);
   vins_frame_set_image(s.frame, 0, sim_image(s.sim, 0, 0), NULL);
   assert_null(vins_keyframe_build(s.builder, &s.rig, s.frame));
@@ -73,6 +73,9 @@ TEST(a_blank_or_one_eyed_frame_gives_no_keyframe) {
                    VINS_OK);
   assert_null(vins_keyframe_build(s.builder, &s.rig, s.frame));
   free(black);
+  for (int camera = 0; camera < 2; camera++)
+    vins_frame_set_image(s.frame, camera, sim_image(s.sim, 0, !camera), NULL);
+  assert_null(vins_keyframe_build(s.builder, &s.rig, s.frame));
   studio_close(&s);
 }
 
@@ -135,7 +138,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(depth_is_good_to_a_tenth_of_a_pixel_on_any_rig),
       cmocka_unit_test(rectified_views_of_a_point_share_a_row_and_give_its_distance),
-      cmocka_unit_test(a_blank_or_one_eyed_frame_gives_no_keyframe),
+      cmocka_unit_test(a_blank_one_eyed_or_swapped_frame_gives_no_keyframe),
       cmocka_unit_test(nothing_is_taken_from_under_the_mask),
       cmocka_unit_test(a_better_calibration_mends_the_depths),
       cmocka_unit_test(overlap_falls_as_the_camera_leaves_the_view),
