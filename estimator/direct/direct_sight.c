@@ -30,7 +30,8 @@ static bool align(vins_sighting *sighting, double *chi2, const vins_direct_track
                   const vins_frame *frame, const vins_keyframe *keyframe,
                   const vins_link *believed) {
   double sigma = 3 * view_sigma(believed, vins_keyframe_view(keyframe));
-  vins_align_guess guess = {.T_key_imu = believed->T_from_to, .sigma = sigma};
+  vins_align_guess guess = {
+      .T_key_imu = believed->T_from_to, .sigma = sigma, .covariance = believed->covariance};
   vins_alignment result;
   vins_align_verdict verdict =
       vins_align(&result, keyframe, frame, &track->rig, &guess, track->settings);

@@ -19,6 +19,9 @@ static const double DOUBT_GAIN = 0.05, MOST_DOUBT = 100;
 static const double CONTRADICTION_CHI2 = 200, CONTRADICTION_M = 0.1;
 enum { CONTRADICTIONS = 3 };
 
+/* So they do if this many keyframes in a row have depth, yet fit no frame where the IMU puts it. */
+enum { FAILED_TRIALS = 5 };
+
 static void use_keyframe(vins_direct_track *track, vins_keyframe *keyframe, int key) {
   vins_keyframe_release(track->keyframe);
   track->keyframe = keyframe, track->key = key;
@@ -35,6 +38,7 @@ static void use_fresh(vins_direct_track *track, vins_keyframe *keyframe) {
 static void put_on_trial(vins_direct_track *track, vins_keyframe *keyframe) {
   use_fresh(track, keyframe);
   track->trial_state = track->filter.state;
+  track->trials++;
   vins_filter_rekey(&track->filter);
 }
 
@@ -45,7 +49,7 @@ bool vins_direct_track_start(vins_direct_track *track, const vins_frame *frame,
   track->filter = track->first = *start;
   track->aligned_ns = track->sighted_ns = track->built_ns = start->state.t_ns;
   track->begun = track->barren = false;
-  track->contradictions = 0;
+  track->contradictions = track->trials = 0;
   track->doubt = 1;
   put_on_trial(track, keyframe);
   return true;
@@ -81,6 +85,7 @@ static bool confirm(vins_direct_track *track) {
   bool added = track->begun ? extend_graph(track, &track->trial_state)
                             : vins_direct_graph_begin(track->graph, &track->first);
   track->begun = true;
+  track->trials = 0;
   if (added) track->key = vins_direct_graph_add_key(track->graph, track->keyframe);
   return track->key != VINS_NO_KEY;
 }
@@ -120,7 +125,7 @@ static vins_track_outcome change_keyframe(vins_direct_track *track, const vins_f
   }
   if (sightings->count == 0) {
     if (next) put_on_trial(track, next);
-    return VINS_TRACK_BLIND;
+    return track->trials > FAILED_TRIALS ? VINS_TRACK_BROKEN : VINS_TRACK_BLIND;
   }
   if (next) use_fresh(track, next);
   return add_node(track, sightings);

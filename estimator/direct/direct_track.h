@@ -29,6 +29,7 @@ typedef struct {
   vins_keyframe *keyframe;
   int key;
   vins_state trial_state;
+  int trials;             /* since one was confirmed */
   bool fresh;             /* nothing has been aligned with it since it was built */
   bool worn;              /* it is in view, but no longer looks alike */
   double fresh_agreement; /* what the first alignment with a new keyframe reaches in this scene */

@@ -26,8 +26,8 @@ typedef struct {
 
   /* Faults, which a test may change between stretches. */
   sight sight;
-  bool without_imu, swapped;
-  double gyro_scale, hint_focal_error;
+  bool without_imu, hint_is_empty;
+  double gyro_scale, accel_error, hint_focal_error;
   int64_t clock_error_ns;
   bool hinted; /* by a VIO that knows the truth */
 
@@ -72,7 +72,7 @@ static inline void run_free(direct_run *run) {
 }
 
 static inline vins_image run_image(direct_run *run, int camera) {
-  if (run->sight == CLEAR) return sim_image(run->sim, run->frames, camera ^ run->swapped);
+  if (run->sight == CLEAR) return sim_image(run->sim, run->frames, camera);
   int width = run->rig.camera[0].lens.width, height = run->rig.camera[0].lens.height;
   for (int i = 0; i < width * height; i++)
     run->pixels[i] = run->sight == NOISE ? (uint8_t)vins_random_bits(&run->random) : 0;
@@ -83,6 +83,7 @@ static inline void run_imu(direct_run *run, int64_t until_ns) {
   while (!run->samples || sim_imu(run->sim, run->samples - 1).t_ns < until_ns) {
     vins_imu_sample sample = sim_imu(run->sim, run->samples++);
     sample.gyro = v3_scale(sample.gyro, run->gyro_scale);
+    sample.accel.y += run->accel_error;
     if (!run->without_imu) vins_direct_add_imu(run->direct, &sample, 1);
   }
 }
@@ -92,7 +93,7 @@ static inline const vins_odometry *run_hint(const direct_run *run, vins_odometry
   odometry->rig.camera[1].lens.fx *= 1 + run->hint_focal_error;
   odometry->rig.time_shift_ns -= run->clock_error_ns;
   odometry->exposure = sim_truth(run->sim, sim_frame_time(run->sim, run->frames));
-  odometry->pose_count = 1;
+  odometry->pose_count = !run->hint_is_empty;
   return run->hinted ? odometry : NULL;
 }
 

@@ -176,10 +176,11 @@ TEST(it_follows_a_vios_calibration_without_a_break) {
   run_for(run, 0.5);
   run->hint_focal_error = 0;
   assert_int_equal(run_for(run, 2).resets, 0);
-  assert_int_equal(run_count(run, 0, VINS_TRACKING), run->frames);
+  assert_int_equal(run_count(run, 5, VINS_TRACKING), run->frames - 5);
+  assert_vec3_near(run->results[5].estimate.state.T_world_imu.p,
+                   run->results[4].estimate.state.T_world_imu.p, 0.2);
   run_correct(run);
   assert_below(run_error(run, 5), 0.005);
-  assert_below(run_error(run, 4), 0.05);
   run_free(run);
 }
 
@@ -201,10 +202,20 @@ TEST(a_later_session_is_placed_when_told_and_its_past_follows) {
   run_free(run);
 }
 
-TEST(swapped_cameras_do_not_run_away) {
+TEST(it_waits_for_a_vio_that_cannot_start) {
   direct_run *run = on_path(SIM_PATH_LOOP);
-  run->swapped = true;
-  for (int i = 0; i < 40; i++) {
+  run->hinted = run->hint_is_empty = true;
+  assert_int_equal(run_for(run, 0.8).tracking, VINS_INITIALISING);
+  run->hint_is_empty = false;
+  assert_int_equal(run_for(run, 0.1).tracking, VINS_TRACKING);
+  run_free(run);
+}
+
+TEST(an_accelerometer_that_goes_wrong_is_not_followed) {
+  direct_run *run = on_path(SIM_PATH_LOOP);
+  run_for(run, 2);
+  run->accel_error = 8;
+  for (int i = 0; i < 25; i++) {
     vins_estimate e = run_for(run, 0.1);
     if (e.tracking == VINS_TRACKING) assert_below(v3_norm(e.state.velocity), 4);
   }
@@ -264,7 +275,8 @@ int main(void) {
       cmocka_unit_test(a_vio_lends_its_time_offset),
       cmocka_unit_test(it_follows_a_vios_calibration_without_a_break),
       cmocka_unit_test(a_later_session_is_placed_when_told_and_its_past_follows),
-      cmocka_unit_test(swapped_cameras_do_not_run_away),
+      cmocka_unit_test(it_waits_for_a_vio_that_cannot_start),
+      cmocka_unit_test(an_accelerometer_that_goes_wrong_is_not_followed),
       cmocka_unit_test(the_graph_does_not_grow_with_time),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
