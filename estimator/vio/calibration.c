@@ -23,6 +23,7 @@ static const double FIXED_SHARE = 1e-6;
 /* A contradiction is a material change, here in doubts, that survives a prior this share of the
  * doubts wide. */
 static const double SCEPTICAL_SHARE = 0.07;
+static const double MOST_SHARPNESS = 3;
 static const double MATERIAL_SHARED[VINS_CAL_CAMERA] = {2.5, 2.5,  2.5,  0.3, 0.3,
                                                         0.3, 0.35, 0.35, 1,   1};
 static const double MATERIAL_BETWEEN[VINS_CAL_CAMERA] = {0.15,  0.15, 0.15, 0.075, 0.075,
@@ -119,8 +120,9 @@ static double severity_of(const vins_calibration *calibration, int parameter, do
 
 /* Where the data put each parameter against the sceptical prior, in doubts from the given rig. */
 static bool sceptical_solution(double away[N], const vins_calibration *calibration,
-                               const vins_system *system) {
-  const double sceptical[VINS_CAL_PARTS] = {SCEPTICAL_SHARE, SCEPTICAL_SHARE, SCEPTICAL_SHARE};
+                               const vins_system *system, double sharpness) {
+  const double sceptical[VINS_CAL_PARTS] = {
+      SCEPTICAL_SHARE, SCEPTICAL_SHARE * vins_clamp(sharpness, 1, MOST_SHARPNESS), SCEPTICAL_SHARE};
   double prior[N + 1][N + 1], H[N * N];
   prior_normals(prior, calibration, sceptical);
   for (int i = 0, at = system->n - N; i < N; i++) {
@@ -134,9 +136,10 @@ static bool sceptical_solution(double away[N], const vins_calibration *calibrati
 }
 
 void vins_calibration_judge(vins_calibration *calibration, const vins_system *system,
-                            bool stereo_only) {
+                            double sharpness, bool stereo_only) {
   double away[N], *freedom = calibration->freedom;
-  if (!calibration->may_release || !sceptical_solution(away, calibration, system)) return;
+  if (!calibration->may_release || !sceptical_solution(away, calibration, system, sharpness))
+    return;
   for (int i = 0; i < VINS_CAL_CAMERA; i++) {
     double shared = fabs(away[i] + away[VINS_CAL_CAMERA + i]) / 2;
     double between = fabs(away[i] - away[VINS_CAL_CAMERA + i]);

@@ -31,10 +31,11 @@ vins_calibration vins_calibration_start(const vins_rig *rig, const vins_settings
 void vins_calibration_retract(vins_calibration *calibration, const double step[VINS_CAL_DIM]);
 
 /* These two take a system whose last variables are the calibration, and whose others are
- * eliminated: what the data alone say. The first releases the cameras if the data put them
- * clearly and materially elsewhere; the second adds the prior. */
+ * eliminated: what the data alone say. The first frees the parts that the data put clearly and
+ * materially elsewhere, the tracks being `sharpness` times better than they were weighted; the
+ * second adds the prior. */
 void vins_calibration_judge(vins_calibration *calibration, const vins_system *system,
-                            bool stereo_only);
+                            double sharpness, bool stereo_only);
 void vins_calibration_add_prior(const vins_calibration *calibration, vins_system *system);
 
 /* Doubts the time offset by at least as much as it has moved. Call it between steps. */

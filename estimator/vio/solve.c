@@ -54,8 +54,9 @@ static bool factor(vins_window *window, double damping, bool calibrate) {
    */
   bool young =
       window->starting && window->frame_count > 1 && window->frame_count < VINS_WINDOW_INERTIAL;
+  double sharpness = window->track_noise > 0 ? window->pixel_sigma / window->track_noise : 1;
   if (calibrate && damping == 0 && !young)
-    vins_calibration_judge(&window->calibration, system, window->starting);
+    vins_calibration_judge(&window->calibration, system, sharpness, window->starting);
   for (int i = calibration; i < system->n && !calibrate; i++) system->a[i][i] += FROZEN;
   vins_calibration_add_prior(&window->calibration, system);
   return vins_system_eliminate(system, calibration, system->n, window->gram);

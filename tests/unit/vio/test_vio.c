@@ -103,7 +103,7 @@ static double squared_sigmas(const double *error, const double *covariance, int 
 }
 
 TEST(the_covariance_is_honest) {
-  enum { SEEDS = 10, SECONDS = 5 };
+  enum { SEEDS = 20, SECONDS = 10 };
   vins_rig told = sim_rig(SIM_RIG_STANDARD);
   told.imu.timing = VINS_IMU_AUTO;
   double position = 0, orientation = 0, error[6];
