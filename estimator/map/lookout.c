@@ -8,8 +8,12 @@ enum { CANDIDATES = 12, MOST_RESECTIONS = 4, MOST_RECOGNISED = 2, LEAST_VOTES = 
 
 #define LOYALTY 0.15   /* of overlap: how much better another keyframe must be to take over */
 #define FAR_SIGMA 0.03 /* rad: how far drift may have moved a keyframe that has no link here */
-#define RESECTION_SIGMA 0.012
-#define RECOGNISED_AGREEMENT 0.45
+#define RESECTION_SIGMA 0.03
+
+/* With no estimate to vouch for it, a recognised keyframe must align better than an expected one:
+ * these shares of its tiles in view, and of all its tiles, must match. */
+#define RECOGNISED_AGREEMENT 0.55
+#define RECOGNISED_SHARE 0.12
 
 /* What aligning with a node takes, copied from the map so that the lock can go. */
 typedef struct {
@@ -38,14 +42,17 @@ static candidate candidate_for(const vins_map *map, int node, int last) {
       .component = nodes[node].component};
 }
 
-static bool sight(vins_lookout *lookout, const candidate *c, double least_agreement) {
+static bool sight(vins_lookout *lookout, const candidate *c, bool recognised) {
   if (lookout->count == VINS_MAX_SIGHTINGS) return false;
   vins_keyframe *keyframe = vins_map_get_keyframe(lookout->map, c->id);
   vins_alignment found;
   bool aligned = keyframe && !vins_align(&found, keyframe, lookout->frame, lookout->rig, &c->guess,
                                          lookout->settings);
   vins_keyframe_release(keyframe);
-  if (!aligned || found.agreement < least_agreement) return false;
+  if (!aligned) return false;
+  if (recognised && (found.agreement < RECOGNISED_AGREEMENT ||
+                     found.agreement * found.visible < RECOGNISED_SHARE))
+    return false;
   double overlap =
       vins_view_overlap(&c->features->view, lookout->rig->camera, found.link.T_from_to);
   lookout->sightings[lookout->count++] =
@@ -84,7 +91,7 @@ static bool try_expected(vins_lookout *lookout, const candidate *c) {
     if (lookout->tried[i] == c->node) return false;
   if (lookout->tried_count == VINS_MAX_SIGHTINGS) return false;
   lookout->tried[lookout->tried_count++] = c->node;
-  return sight(lookout, c, 0);
+  return sight(lookout, c, false);
 }
 
 bool vins_look_for_cover(vins_lookout *lookout, int node, const vins_link *belief) {
@@ -173,7 +180,7 @@ void vins_look_by_appearance(vins_lookout *lookout, const vins_features *feature
     if (!vins_resect(&resection, c->features, features, vins_cpu_chosen(lookout->settings)))
       continue;
     c->guess = (vins_align_guess){resection.T_key_imu, RESECTION_SIGMA, true, NULL};
-    if (sight(lookout, c, RECOGNISED_AGREEMENT)) sighted[found] = c;
+    if (sight(lookout, c, true)) sighted[found] = c;
   }
   drop_ambiguous(lookout, sighted, first);
 }

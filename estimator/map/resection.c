@@ -8,7 +8,7 @@
 
 #include <string.h>
 
-enum { FURTHEST_MATCH = 64, LEAST_INLIERS = 10, MOST_TRIALS = 600 };
+enum { FURTHEST_MATCH = 64, LEAST_INLIERS = 15, MOST_TRIALS = 600 };
 
 #define FARTHEST 300.0 /* m: stands for every point too far to range */
 

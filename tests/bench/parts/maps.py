@@ -72,7 +72,7 @@ def watch(bench, path, seconds):
         with subprocess.Popen(map(str, command), stdout=subprocess.DEVNULL) as robot:
             while robot.poll() is None:
                 time.sleep(0.1 if bench.quick else 1)
-                statuses += [s for s in client.status() if s.sessions]
+                statuses += [s for s in client.status() if s.sessions and frames(s)]
     if robot.returncode:
         raise RuntimeError(f"the simulated robot failed on the path {path}")
     return statuses
@@ -82,9 +82,13 @@ def frames(status):
     return status.sessions[0].frames_processed
 
 
+def tracker_seconds(status):
+    return sum(stage.cpu_s for stage in status.sessions[0].stages if stage.name == "track")
+
+
 def cost(start, end):
-    """Also as a multiple of the tracker's, whose work is steady, in case the machine's speed is not."""
-    tracker = [status.sessions[0].stages[1].cpu_s for status in (start, end)]
+    """Also as a multiple of the tracker's, whose work is steady when the machine is not."""
+    tracker = [tracker_seconds(status) for status in (start, end)]
     spent = end.cpu_s - start.cpu_s
     milliseconds = 1e3 * spent / max(frames(end) - frames(start), 1)
     return f"{milliseconds:.2f} ms, {spent / max(tracker[1] - tracker[0], 1e-9):.2f} trackers"
