@@ -5,9 +5,13 @@
 #include <stdbool.h>
 
 static inline double vins_dot(const double *a, const double *b, int n) {
-  double sum = 0;
-  for (int i = 0; i < n; i++) sum += a[i] * b[i];
-  return sum;
+  double sum[4] = {0}; /* four chains of additions run side by side */
+  int i = 0;
+  for (; i + 4 <= n; i += 4)
+#pragma GCC unroll 4
+    for (int k = 0; k < 4; k++) sum[k] += a[i + k] * b[i + k];
+  for (; i < n; i++) sum[0] += a[i] * b[i];
+  return (sum[0] + sum[2]) + (sum[1] + sum[3]);
 }
 
 /* C = A B, A B^T or A^T B, where C is rows x columns and the sums have `inner` terms. */

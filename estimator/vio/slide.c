@@ -103,9 +103,9 @@ static bool retire_oldest_inertial(vins_window *window) {
 }
 
 /* The oldest keyframe, if the pose window is full or that keyframe has nothing left to give. */
-static vins_window_frame *keyframe_to_retire(const vins_window *window) {
+static vins_window_frame *keyframe_to_retire(const vins_window *window, bool ids_return) {
   int keyframes = vins_window_first_inertial(window);
-  if (keyframes > window->settings.vio_keyframes) return window->frames[0];
+  if (keyframes > window->settings.vio_keyframes * (ids_return ? 2 : 1)) return window->frames[0];
   for (int i = 0; i < window->landmark_count; i++)
     if (window->landmarks[i]->sightings[0].frame->index == 0) return NULL;
   return keyframes > 1 ? window->frames[0] : NULL;
@@ -140,7 +140,7 @@ bool vins_window_slide(vins_window *window, int inertial_frames, bool ids_return
   retire_landmarks(window, NULL, ids_return);
   while (window->inertial_count >= inertial_frames) sound &= retire_oldest_inertial(window);
   vins_landmarks_tidy(window);
-  for (vins_window_frame *leaving; (leaving = keyframe_to_retire(window));) {
+  for (vins_window_frame *leaving; (leaving = keyframe_to_retire(window, ids_return));) {
     retire_landmarks(window, leaving, ids_return);
     sound &= marginalise(window, leaving, false, true);
     vins_landmarks_tidy(window);

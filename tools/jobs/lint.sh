@@ -11,6 +11,7 @@ compiled() {
   done
 }
 
+python tools/check_layers.py
 matching '\.(c|h|cpp)$' | xargs -r clang-format --dry-run --Werror
 matching '\.py$' | xargs -r ruff format --check --force-exclude
 matching '\.py$' | xargs -r ruff check --force-exclude

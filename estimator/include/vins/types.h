@@ -6,7 +6,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#ifdef __cplusplus
+#define VINS_API extern "C" __attribute__((visibility("default")))
+#else
 #define VINS_API __attribute__((visibility("default")))
+#endif
 
 typedef enum {
   VINS_OK = 0,
