@@ -7,12 +7,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MARGIN = 6, MIN_SCORE = 3, RADIUS = 4 }; /* in pixels and grey levels at half size */
+enum { MARGIN = 6, MIN_SCORE = 2, RADIUS = 4 }; /* in pixels and grey levels at half size */
 enum { BLOCK = 16 };
 
 #define CELLS_PER_TRACK 3.0
 #define MIN_GAP 0.3      /* of the spacing */
-#define MIN_GRADIENT 1.0 /* grey levels a pixel, RMS, in the weaker direction */
+#define MIN_GRADIENT 0.6 /* grey levels a pixel, RMS, in the weaker direction */
 #define GOOD_GRADIENT 15.0
 
 bool vins_corners_init(vins_corners *corners, int width, int height) {

@@ -34,6 +34,7 @@ typedef struct {
   vins_field field;
   vins_dots dots;
   bool sees;                                  /* this frame has an image, and it is not blank */
+  bool has_seen;                              /* some frame had, so that `previous` holds one */
   vins_image levels[VINS_PYRAMID_MAX_LEVELS]; /* of this frame */
   vins_pyramid previous;                      /* without level 0 */
 } vins_eye;

@@ -4,7 +4,7 @@
 
 enum { LEARN_EVERY = 8, SURROUND_MARGIN = 2 };
 
-#define BLANK_CONTRAST 0.5 /* grey levels between neighbouring cells */
+#define BLANK_CONTRAST 0.3 /* grey levels between neighbouring cells */
 #define BLACK 0.15         /* of the mean brightness */
 #define LEARNING_RATE 0.25f
 

@@ -9,7 +9,10 @@ enum { SCOUTS = 24, USUAL_LEVEL = 2, VETERAN_AGE = 5, PAUSE_FRAMES = 8, FIXED_FR
 
 #define NEAR_PX 1.5      /* a prediction this good needs no search */
 #define SEARCH_REACH 0.2 /* of the image's larger side */
+#define FIXED_PX 0.15
 #define DRIFT_MEMORY 0.8
+#define DRIFT_TOLERANCES 1.2
+#define DRIFT_MEDIANS 5.0
 
 /* One pass over the features that are still missing. */
 typedef struct {
@@ -162,7 +165,7 @@ static void reject(vins_tracker *tracker, vins_feature *feature) {
   for (int camera = 0; camera < 2; camera++) {
     if (!feature->now[camera].seen) continue;
     vins_vec2 pixel = feature->now[camera].fit.pixel;
-    bool fixed = v2_norm(v2_sub(pixel, feature->before[camera].fit.pixel)) < 0.15;
+    bool fixed = v2_norm(v2_sub(pixel, feature->before[camera].fit.pixel)) < FIXED_PX;
     vins_field_close(&tracker->eye[camera].field, pixel, fixed ? FIXED_FRAMES : PAUSE_FRAMES);
   }
   vins_feature_lose(feature);
@@ -178,17 +181,15 @@ static void reject_outliers(vins_tracker *tracker) {
   for (vins_feature *f = tracker->features; f < end; f++) {
     if (!vins_feature_seen(f)) continue;
     f->drift = v2_add(v2_scale(f->drift, DRIFT_MEMORY), pair->error);
-    if (v2_norm(pair++->error) > tolerance) {
+    if (v2_norm(pair++->error) > tolerance)
       reject(tracker, f);
-    } else
+    else
       drifts[count++] = v2_norm(f->drift);
   }
   if (count == 0) return;
-  double limit = vins_max(1.2 * tolerance, 5 * vins_median(drifts, count));
+  double limit = vins_max(DRIFT_TOLERANCES * tolerance, DRIFT_MEDIANS * vins_median(drifts, count));
   for (vins_feature *f = tracker->features; f < end; f++)
-    if (vins_feature_seen(f) && v2_norm(f->drift) > limit) {
-      reject(tracker, f);
-    }
+    if (vins_feature_seen(f) && v2_norm(f->drift) > limit) reject(tracker, f);
 }
 
 void vins_tracker_follow(vins_tracker *tracker, const vins_tracker_motion *hint) {

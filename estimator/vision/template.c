@@ -9,6 +9,9 @@
 enum { N = VINS_TERMS, W = VINS_TERMS_PADDED, SIDE = VINS_PATCH_SIDE, MAX_STEPS = 8 };
 
 #define SETTLED_PX 0.15
+#define NOISE 3.0         /* grey levels */
+#define KNOWN_SIGMA 0.025 /* of each entry of the shape */
+#define GUESSED_SIGMA 0.15
 #define MAX_TRAVEL_PX 4.0
 #define MAX_GAIN 5.0
 #define MAX_RESIDUAL 0.8    /* of the contrast */
@@ -17,7 +20,7 @@ enum { N = VINS_TERMS, W = VINS_TERMS_PADDED, SIDE = VINS_PATCH_SIDE, MAX_STEPS 
 /* The weight that holds the shape at its prediction: (4 noise / sigma)^2, where the 4 undoes the
  * doubling of both gradients and coordinates in the terms. */
 static double stiffness(vins_shape_trust trust) {
-  return vins_square(4 * 3.0 / (trust == VINS_SHAPE_KNOWN ? 0.025 : 0.15));
+  return vins_square(4 * NOISE / (trust == VINS_SHAPE_KNOWN ? KNOWN_SIGMA : GUESSED_SIGMA));
 }
 
 /* `a`, `b` and `c` are the row above, this one and the one below, from one pixel to the left. */

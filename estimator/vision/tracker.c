@@ -13,7 +13,7 @@ enum { MIN_TOP_SIDE = 40, FIELD_LEVEL = 3, ADOPT_RIG_EVERY = 8, DROPPED_FRAMES =
 #define REFILL_BELOW 0.92 /* of the tracks wanted */
 #define SECOND_CAMERA_BELOW 0.7
 #define RENEW_STRETCH 1.55
-#define MAX_LOOSENESS 0.08 /* pixels for a grey level */
+#define MAX_LOOSENESS 0.15 /* pixels for a grey level */
 #define CROWDED_PX 8.0
 
 static bool init_eye(vins_eye *eye, const vins_lens *lens) {
@@ -111,9 +111,25 @@ static void open_eye(vins_tracker *tracker, const vins_frame *frame, int camera)
     vins_dots_remove(&eye->dots, eye->levels, &tracker->kernels, tracker->corners.scores);
 }
 
+static bool repeats(const vins_eye *eye, int level) {
+  vins_image now = eye->levels[level];
+  return memcmp(now.data, eye->previous.level[level].data,
+                (size_t)now.stride * (size_t)now.height) == 0;
+}
+
+/* A stalled driver sends the same image again, while the other camera's goes on changing. */
+static void shut_frozen_eye(vins_tracker *tracker) {
+  if (!tracker->eye[0].sees || !tracker->eye[1].sees) return;
+  bool same[2];
+  for (int camera = 0; camera < 2; camera++)
+    same[camera] = tracker->eye[camera].has_seen && repeats(&tracker->eye[camera], 1);
+  if (same[0] != same[1]) tracker->eye[same[1]].sees = false;
+}
+
 static void close_eye(vins_eye *eye, int top_level) {
   for (int i = 1; eye->sees && i <= top_level; i++)
     vins_pyramid_set(&eye->previous, i, eye->levels[i]);
+  eye->has_seen |= eye->sees;
   memset(eye->levels, 0, sizeof eye->levels);
 }
 
@@ -149,13 +165,12 @@ static void end_mismatched(vins_tracker *tracker, int camera) {
     shares[count++] = f->now[camera].fit.residual / f->template->contrast;
   }
   if (count == 0) return;
-  double residual = 2.0 * vins_median(residuals, count) + 0.5,
-         share = 1.5 * vins_median(shares, count) + 0.03;
+  double residual = 2 * vins_median(residuals, count) + 0.5;
+  double share = 1.5 * vins_median(shares, count) + 0.03;
   for (vins_feature *f = tracker->features; f < end; f++)
     if (f->now[camera].seen &&
-        f->now[camera].fit.residual > vins_max(residual, share * f->template->contrast)) {
+        f->now[camera].fit.residual > vins_max(residual, share * f->template->contrast))
       f->now[camera].seen = false;
-    }
 }
 
 /* Of two features that have come to share most of a patch, the younger ends. */
@@ -210,6 +225,17 @@ static void refill(vins_tracker *tracker, int camera, double below) {
     give_birth(tracker, camera, pixel);
 }
 
+/* A covered camera may still show noise, or the cover's texture, but keeps no tracks. While neither
+ * camera has any, they take turns. */
+static int healthier_camera(const vins_tracker *tracker) {
+  if (!tracker->eye[0].sees || !tracker->eye[1].sees) return tracker->eye[1].sees;
+  if (tracker->count == 0) return (int)(tracker->frames % 2);
+  int seen[2] = {0, 0};
+  for (const vins_feature *f = tracker->features; f < tracker->features + tracker->count; f++)
+    seen[0] += f->now[0].seen, seen[1] += f->now[1].seen;
+  return 2 * seen[1] > 3 * seen[0];
+}
+
 static void publish(vins_tracker *tracker) {
   tracker->track_count = (size_t)tracker->count;
   for (int i = 0; i < tracker->count; i++) {
@@ -233,6 +259,7 @@ void vins_tracker_step(vins_tracker *tracker, const vins_rig *rig, const vins_fr
   vins_tracker_motion hint = usable(motion);
   if (tracker->frames % ADOPT_RIG_EVERY == 0) adopt_rig(tracker, rig);
   for (int camera = 0; camera < 2; camera++) open_eye(tracker, frame, camera);
+  shut_frozen_eye(tracker);
   grow_older(tracker);
   vins_tracker_follow(tracker, &hint);
   for (int camera = 0; camera < 2; camera++) end_mismatched(tracker, camera);
@@ -240,8 +267,9 @@ void vins_tracker_step(vins_tracker *tracker, const vins_rig *rig, const vins_fr
   for (vins_feature *f = tracker->features; f < tracker->features + tracker->count; f++)
     if (vins_feature_seen(f)) renew(tracker, f);
   remove_lost(tracker);
-  refill(tracker, 0, REFILL_BELOW);
-  refill(tracker, 1, tracker->eye[0].sees ? SECOND_CAMERA_BELOW : REFILL_BELOW);
+  int first = healthier_camera(tracker);
+  refill(tracker, first, REFILL_BELOW);
+  refill(tracker, 1 - first, SECOND_CAMERA_BELOW);
   vins_tracker_match(tracker);
   publish(tracker);
   for (int camera = 0; camera < 2; camera++) close_eye(&tracker->eye[camera], tracker->top_level);
