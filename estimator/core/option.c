@@ -19,7 +19,8 @@ const vins_option *vins_option_find(const vins_option *table, size_t count, cons
 static const char *word_at(const char *words, int index, size_t *length) {
   for (; index > 0; index--) {
     words = strchr(words, '|');
-    if (!words++) return NULL;
+    if (!words) return NULL;
+    words++;
   }
   *length = strcspn(words, "|");
   return words;

@@ -66,7 +66,8 @@ void vins_calibration_retract(vins_calibration *calibration, const double step[V
     camera->lens.fx += lens[0], camera->lens.fy += lens[1];
     camera->lens.cx += lens[2], camera->lens.cy += lens[3];
   }
-  calibration->offset_s += step[VINS_CAL_OFFSET];
+  /* Bounded, so that even a wild trial step stays a valid stamp. */
+  calibration->offset_s = vins_clamp(calibration->offset_s + step[VINS_CAL_OFFSET], -1, 1);
   for (int i = 0; i < VINS_CAL_DIM; i++) calibration->moved[i] += step[i];
 }
 
