@@ -44,7 +44,7 @@ struct vinsd_map_file {
   pthread_mutex_t connection;
   vinsd_db db;
   bool stand_in; /* `db` is in memory, as the file could not be made */
-  bool damaged;
+  bool damaged, sync_failed;
   vinsd_writes uncommitted; /* run already if a transaction is open, and else to be run again */
   vinsd_file_mark listed, checked; /* the file as its sessions were read, and as it proved sound */
   double expire_s;

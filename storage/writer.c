@@ -95,13 +95,16 @@ static int replace_stand_in(vinsd_map_file *map) {
   return SQLITE_OK;
 }
 
+static int empty_log(vinsd_map_file *map) {
+  if (in_transaction(map)) vinsd_db_exec(&map->db, "ROLLBACK");
+  return sqlite3_wal_checkpoint_v2(map->db.handle, NULL, SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);
+}
+
 /* A map whose file was removed under it would otherwise seem to be stored. */
 static int check_file(vinsd_map_file *map) {
   vinsd_file_mark mark = vinsd_file_look(map->storage->folder, map->name);
   if (!mark.inode) return SQLITE_CANTOPEN;
-  if (mark.log_bytes <= LOG_LIMIT_BYTES) return SQLITE_OK;
-  if (in_transaction(map)) vinsd_db_exec(&map->db, "ROLLBACK");
-  return sqlite3_wal_checkpoint_v2(map->db.handle, NULL, SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);
+  return mark.log_bytes > LOG_LIMIT_BYTES ? empty_log(map) : SQLITE_OK;
 }
 
 static int expire(vinsd_map_file *map, bool now) {
@@ -132,13 +135,21 @@ static void note_commit(vinsd_map_file *map) {
   vinsd_writes_clear(&map->uncommitted);
 }
 
+/* After a failed sync, the kernel may count as written pages of the log that are not, and a second
+ * sync would pass. So the log is copied into the main file instead. */
+static int make_durable(vinsd_map_file *map) {
+  int code = map->sync_failed ? empty_log(map) : vinsd_file_sync(&map->db);
+  map->sync_failed = code != SQLITE_OK;
+  return code;
+}
+
 int vinsd_map_commit(vinsd_map_file *map, bool sync) {
   int code = map->stand_in ? replace_stand_in(map) : check_file(map);
   if (code == SQLITE_OK) code = run_queue(map);
   if (code == SQLITE_OK && in_transaction(map)) code = expire(map, sync);
   if (code == SQLITE_OK && in_transaction(map)) code = vinsd_db_exec(&map->db, "COMMIT");
   if (code == SQLITE_OK) note_commit(map);
-  if (code == SQLITE_OK && sync) code = vinsd_file_sync(&map->db);
+  if (code == SQLITE_OK && sync) code = make_durable(map);
   if (code != SQLITE_OK) abandon(map, code);
   /* The log may be what fills the disk, and once it is copied back its room is used again. */
   if (code == SQLITE_FULL || code == SQLITE_IOERR) sqlite3_wal_checkpoint(map->db.handle, NULL);
@@ -167,15 +178,28 @@ static double due_s(const vinsd_map_file *map) {
   return map->holds ? INFINITY : map->used_s + IDLE_S;
 }
 
+/* Maps that nobody uses wait for a failed disk too, but only so many of them. */
+static bool too_many_wait(const vinsd_storage *storage) {
+  size_t bytes = 0;
+  for (const vinsd_map_file *map = storage->maps; map; map = map->next)
+    if (map->failure != SQLITE_OK && !map->users)
+      bytes += map->unwritten_bytes + storage->queue_bytes / 32; /* and its connection */
+  return bytes > 4 * storage->queue_bytes;
+}
+
 static void serve(vinsd_map_file *map) {
   pthread_mutex_lock(&map->connection);
   if (map->db.handle) {
     int code = vinsd_map_commit(map, false);
     pthread_mutex_lock(&map->storage->lock);
     bool idle = map->holds == 1 && vinsd_writer_now_s() >= map->used_s + IDLE_S;
-    bool settled = code == SQLITE_OK && !map->unwritten_bytes;
+    bool done =
+        code == SQLITE_OK ? !map->unwritten_bytes : map->damaged || too_many_wait(map->storage);
     pthread_mutex_unlock(&map->storage->lock);
-    if (idle && (settled || map->damaged)) vinsd_map_disconnect(map);
+    if (idle && done) {
+      vinsd_map_disconnect(map);
+      vinsd_map_survey(map, false, NULL);
+    }
   }
   pthread_mutex_unlock(&map->connection);
 }

@@ -100,7 +100,8 @@ def _stored_map(scratch):
             DELETE FROM factors WHERE from_node NOT IN kept OR to_node NOT IN kept;
             DELETE FROM nodes WHERE id NOT IN kept;
             DELETE FROM keyframes WHERE node NOT IN kept;
-            DELETE FROM poses WHERE t_ns > (SELECT first_t_ns + 3e8 FROM sessions WHERE id = session);
+            DELETE FROM poses
+                WHERE t_ns > (SELECT first_t_ns + 3e8 FROM sessions WHERE id = session);
             PRAGMA journal_mode = DELETE; PRAGMA page_size = 1024; VACUUM; PRAGMA journal_mode = WAL
         """)
     return path

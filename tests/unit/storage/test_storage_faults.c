@@ -44,6 +44,10 @@ TEST(a_flush_syncs_or_says_that_it_could_not) {
   syncs_fail = false;
   assert_int_equal(status, VINS_FAILED);
   assert_mentions(s->error.message, "disk is failing");
+  assert_ok(vinsd_map_file_flush(s->map, NULL)); /* which does not trust the log again */
+  struct stat log;
+  assert_int_equal(stat(path_of(s, "lab.db-wal").text, &log), 0);
+  assert_int_equal(log.st_size, 0);
 }
 
 TEST(a_disk_that_fails_for_a_while_loses_nothing) {
@@ -112,6 +116,25 @@ TEST(maps_open_on_a_disk_with_no_room_at_all) {
     shelf_close(s);
     assert_int_equal(run_sql(s, "lab.db", "SELECT count(*) FROM poses"), 20 * round);
   }
+}
+
+TEST(only_so_many_closed_maps_wait_for_a_failed_disk) {
+  shelf *s = *fixture;
+  s->options.queue_bytes = 100000;
+  shelf_reopen(s);
+  limit_files_to(0);
+  for (char name[] = "a"; name[0] <= 'j'; name[0]++) {
+    vinsd_map_file_acquire(s->storage, name, true, &s->map, NULL);
+    begin_session(s, "rover");
+    add_poses(s, 0, 150);
+    vinsd_map_file_release(s->map);
+    s->map = NULL;
+  }
+  uint64_t at_first = vinsd_storage_check(s->storage).queued_bytes;
+  while (vinsd_storage_check(s->storage).queued_bytes > 400000) usleep(10000);
+  limit_files_to(RLIM_INFINITY);
+  assert_in_range(at_first, 700000, 1250000);
+  assert_in_range(vinsd_storage_check(s->storage).dropped, 5 * 151, 7 * 151);
 }
 
 TEST(a_file_removed_from_under_the_daemon_is_reported) {
@@ -300,6 +323,7 @@ int main(void) {
       SHELF_TEST(a_disk_that_fails_for_a_while_loses_nothing),
       SHELF_TEST(a_disk_that_stays_full_costs_bounded_memory_and_leaves_a_whole_graph),
       SHELF_TEST(maps_open_on_a_disk_with_no_room_at_all),
+      SHELF_TEST(only_so_many_closed_maps_wait_for_a_failed_disk),
       SHELF_TEST(a_file_removed_from_under_the_daemon_is_reported),
       SHELF_TEST(a_second_daemon_is_refused),
       SHELF_TEST(corrupt_foreign_and_newer_files_are_refused_and_untouched),
