@@ -39,6 +39,11 @@ void vinsd_reply_free(vinsd_reply *reply) {
   free(reply);
 }
 
+void vinsd_reply_forget_request(vinsd_reply *reply) {
+  vinsd_parcel_free(reply->parcel);
+  reply->parcel = NULL;
+}
+
 bool vinsd_reply_unpack(vinsd_reply *reply, size_t max_bytes, atomic_size_t *ledger) {
   vinsd_parcel *parcel = reply->parcel;
   const uint8_t *bytes = zmq_msg_data(&parcel->wire);

@@ -47,6 +47,7 @@ typedef struct {
 /* A reply that says OK, with an empty parcel. NULL without memory. */
 vinsd_reply *vinsd_reply_new(void);
 void vinsd_reply_free(vinsd_reply *reply);
+void vinsd_reply_forget_request(vinsd_reply *reply); /* for one that will wait a while */
 void vinsd_parcel_free(vinsd_parcel *parcel);
 
 /* Unpacks the reply's parcel and enters it in `ledger`, or else refuses it. */

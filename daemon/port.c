@@ -16,7 +16,7 @@ enum {
 /* A packed reply, charged to its connection until ZeroMQ has written it. */
 typedef struct {
   vinsd_account *account;
-  size_t size;
+  atomic_size_t size; /* stored last and loaded first, so that ThreadSanitizer sees the hand-over */
   uint8_t bytes[];
 } packet;
 
@@ -94,7 +94,8 @@ void vinsd_port_close(vinsd_port *port) {
 static void release(void *bytes, void *hint) {
   packet *sent = hint;
   (void)bytes;
-  atomic_fetch_sub(&sent->account->unread, sent->size);
+  size_t size = atomic_load(&sent->size);
+  atomic_fetch_sub(&sent->account->unread, size);
   free(sent);
 }
 
@@ -107,9 +108,10 @@ static bool pack(zmq_msg_t *frame, vinsd_reply *reply) {
   size_t size = vinsd__v1__reply__get_packed_size(&reply->message);
   packet *out = malloc(sizeof *out + size);
   if (!out) return false;
-  *out = (packet){reply->envelope.account, size};
+  out->account = reply->envelope.account;
   vinsd__v1__reply__pack(&reply->message, out->bytes);
   atomic_fetch_add(&out->account->unread, size);
+  atomic_store(&out->size, size);
   if (zmq_msg_init_data(frame, out->bytes, size, release, out) == 0) return true;
   release(NULL, out);
   return false;

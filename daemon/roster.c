@@ -157,8 +157,7 @@ static bool queue_data(vinsd_robot *robot, vinsd_reply *reply, const pb_data *da
   vinsd_input *input = new_input(data, zmq_msg_size(&reply->parcel->wire));
   if (!input) return vinsd_refuse(reply, PB_ENUM(CODE, UNAVAILABLE), "out of memory");
   if (data->frame) attach_frame(robot, input, reply, data->frame);
-  vinsd_parcel_free(reply->parcel);
-  reply->parcel = NULL;
+  vinsd_reply_forget_request(reply);
   reply->job.robot = robot;
   input->ack = robot->plan.lossless ? reply : NULL;
   if (!vinsd_inbox_offer(robot, input)) {
@@ -204,6 +203,7 @@ static bool admit_command(vinsd_robot *robot, vinsd_reply *reply, vinsd_job_kind
     return vinsd_refuse(reply, PB_ENUM(CODE, LIMIT), "%d requests await their reply, the limit",
                         robot->loop.owed);
   robot->loop.owed++;
+  vinsd_reply_forget_request(reply);
   reply->job = (vinsd_job){.kind = kind, .robot = robot};
   send_down(robot, &reply->job);
   return true;

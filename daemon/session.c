@@ -12,9 +12,11 @@
 
 enum { SETTINGS_TEXT_SIZE = 4096, SCRATCH_BYTES = 1 << 20 };
 
-static vins_status set_mask(vinsd_robot *robot, vins_vio *vio, int camera, const pb_image *mask,
+/* Gives the mask to the pipelines that exist so far. Mapping takes only camera 0's. */
+static vins_status set_mask(vinsd_session *session, int camera, const pb_image *mask,
                             vins_error *error) {
   if (!mask) return VINS_OK;
+  vinsd_robot *robot = session->ending.robot;
   const vins_lens *lens = &robot->plan.rig.camera[camera].lens;
   vinsd_decoder decoder = {0};
   vinsd_picture picture;
@@ -23,7 +25,8 @@ static vins_status set_mask(vinsd_robot *robot, vins_vio *vio, int camera, const
   if (vinsd_get_picture(&picture, mask, &cause) ||
       vinsd_picture_decode(&image, robot->odometry.pixels, lens->width, lens->height, &picture,
                            &decoder, &cause) ||
-      vins_vio_set_mask(vio, camera, image, &cause))
+      (session->vio && vins_vio_set_mask(session->vio, camera, image, &cause)) ||
+      (session->mapper && vins_mapper_set_mask(session->mapper, image, &cause)))
     return vins_fail(error, cause.status, "mask%d: %s", camera, cause.message);
   return VINS_OK;
 }
@@ -32,10 +35,10 @@ static bool start_odometry(vinsd_session *session, vinsd_robot *robot, vins_erro
   const vinsd_plan *plan = &robot->plan;
   const pb_open *open = robot->opening->request->open;
   if (!(session->feed = vins_feed_new(&plan->rig, &plan->settings))) return false;
-  if (!plan->runs[PB_ENUM(ESTIMATE, VIO)]) return true;
-  session->vio = vins_vio_new(&plan->rig, &plan->settings, error);
-  return session->vio && !set_mask(robot, session->vio, 0, open->mask0, error) &&
-         !set_mask(robot, session->vio, 1, open->mask1, error);
+  if (plan->runs[PB_ENUM(ESTIMATE, VIO)] &&
+      !(session->vio = vins_vio_new(&plan->rig, &plan->settings, error)))
+    return false;
+  return !set_mask(session, 0, open->mask0, error) && !set_mask(session, 1, open->mask1, error);
 }
 
 static bool record(vinsd_session *session, vinsd_robot *robot, vins_error *error) {
@@ -74,7 +77,9 @@ vinsd_session *vinsd_session_new(vinsd_robot *robot, bool first, vins_error *err
   session->report.rig = robot->plan.rig;
   session->report.T_map_odom = pose_identity();
   if (!start_odometry(session, robot, error) || !record(session, robot, error) ||
-      !start_mapping(session, robot, error)) {
+      !start_mapping(session, robot, error) ||
+      set_mask(session, 0, robot->opening->request->open->mask0, error)) {
+    if (session->info.id) vinsd_session_checkpoint(session, true);
     vinsd_session_free(session);
     return NULL;
   }
