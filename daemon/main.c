@@ -69,7 +69,7 @@ static vins_status apply_flag(vinsd_config *config, int option, char *value, vin
   case 's': break;
   default: return VINS_OK;
   }
-  const char *equals = strchr(value, '=');
+  const char *equals = strchr(value, '='); /* NOLINT(*NonNullParamChecker): getopt gives one */
   if (!equals) return vins_fail(error, VINS_INVALID, "--set takes KEY=VALUE, not \"%.80s\"", value);
   char key[VINSD_SETTING_SIZE];
   snprintf(key, sizeof key, "%.*s", (int)(equals - value), value);

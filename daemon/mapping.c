@@ -115,7 +115,7 @@ static void complain(vinsd_session *session, int64_t t_ns, const vins_error *err
   vins_warn(&session->mapping_warnings, t_ns, "mapping_failed", "%.300s", error->message);
 }
 
-static void run_mapper(vinsd_robot *robot, vinsd_session *session, const vinsd_step *step) {
+static vins_fused run_mapper(vinsd_robot *robot, vinsd_session *session, const vinsd_step *step) {
   double cpu_s = vinsd_thread_cpu_s();
   vins_fused fused;
   vins_error error;
@@ -126,6 +126,7 @@ static void run_mapper(vinsd_robot *robot, vinsd_session *session, const vinsd_s
                             fused.anchor.T_node_imu};
   vinsd_session_serve(session, PB_ENUM(ESTIMATE, FUSED), &pose, step->arrival_s);
   take_corrections(robot, session, &fused);
+  return fused;
 }
 
 static void run_direct(vinsd_robot *robot, vinsd_session *session, const vinsd_step *step) {
@@ -137,10 +138,10 @@ static void run_direct(vinsd_robot *robot, vinsd_session *session, const vinsd_s
     complain(session, vins_frame_stamp(step->frame), &error);
   vinsd_session_charge(session, VINSD_STAGE_DIRECT, &cpu_s);
   atomic_store(&session->direct_lookahead_ns, vins_direct_lookahead_ns(session->direct));
-  /* Its world is the session's own, which is the map's only if the session founded the map. */
-  bool placed = session->info.id == 1 && !session->private_map;
-  vinsd_stored_pose pose = {result.estimate, placed, result.anchored && !session->private_map,
-                            result.anchor.node, result.anchor.T_node_imu};
+
+  vinsd_stored_pose pose = {result.estimate, result.placed,
+                            result.anchored && !session->private_map, result.anchor.node,
+                            result.anchor.T_node_imu};
   vinsd_session_serve(session, PB_ENUM(ESTIMATE, DIRECT), &pose, step->arrival_s);
   report_growth(robot, &session->report.latest[PB_ENUM(ESTIMATE, DIRECT)], result.keyframes,
                 result.loops);
@@ -155,9 +156,14 @@ static void pass_on_warnings(vinsd_robot *robot, vinsd_session *session) {
 }
 
 static void map_step(vinsd_robot *robot, vinsd_session *session, vinsd_step *step) {
-  if (session->mapper && step->has_odometry) run_mapper(robot, session, step);
+  vins_fused fused = {0};
+  if (session->mapper && step->has_odometry) fused = run_mapper(robot, session, step);
   if (session->direct) vins_direct_add_imu(session->direct, step->imu, step->imu_count);
-  if (session->direct && step->frame) run_direct(robot, session, step);
+  if (session->direct && step->frame) {
+    run_direct(robot, session, step);
+    if (fused.placed && fused.estimate.tracking == VINS_TRACKING)
+      vins_direct_place(session->direct, fused.estimate.state.T_world_imu);
+  }
   pass_on_warnings(robot, session);
   vinsd_step_recycle(robot, step);
 }

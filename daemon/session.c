@@ -26,7 +26,8 @@ static vins_status set_mask(vinsd_session *session, int camera, const pb_image *
       vinsd_picture_decode(&image, robot->odometry.pixels, lens->width, lens->height, &picture,
                            &decoder, &cause) ||
       (session->vio && vins_vio_set_mask(session->vio, camera, image, &cause)) ||
-      (session->mapper && vins_mapper_set_mask(session->mapper, image, &cause)))
+      (session->mapper && vins_mapper_set_mask(session->mapper, image, &cause)) ||
+      (session->direct && vins_direct_set_mask(session->direct, image, &cause)))
     return vins_fail(error, cause.status, "mask%d: %s", camera, cause.message);
   return VINS_OK;
 }

@@ -1,5 +1,6 @@
 """Keys, roles and revocation, on both sockets."""
 
+import contextlib
 import signal
 import subprocess
 
@@ -56,10 +57,8 @@ def test_unknown_keys_and_plain_text_get_nothing_from_either_socket(site):
     spies = [site.subscribe("stranger"), site.daemon.subscribe()]
     for link in links:
         link.socket.sndtimeo = 0
-        try:
+        with contextlib.suppress(zmq.Again):  # if ZeroMQ has already given the connection up
             link.send(get_status={})
-        except zmq.Again:
-            pass  # ZeroMQ has already given the connection up
     subscriber, robot = site.subscribe("reader"), ToyRobot(site.connect("toy"), **VIO)
     wait_for(lambda: "refused the unknown key" in site.daemon.log())
     wait_for(lambda: robot.move(5) and subscriber.poll(50))
