@@ -14,6 +14,8 @@ foreach(part estimator proto storage daemon clients)
   endif()
 endforeach()
 
+include(cmake/install.cmake)
+
 if(VINSD_TESTS)
   enable_testing()
   add_subdirectory(tests)
