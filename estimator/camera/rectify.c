@@ -72,20 +72,37 @@ double vins_rectified_inverse_distance(const vins_rectification *plan, double co
   return sin(disparity * plan->step) / (plan->baseline * vins_max(cos(angle_1), 0.05));
 }
 
+enum { PROBES = 4 };
+
+/* From where the first calibration puts a point that a pixel sees to where the second does, in the
+ * IMU's frame, as a share of its distance. */
+static vins_vec3 probe(const vins_camera *before, const vins_camera *after, int index) {
+  vins_vec2 pixel = v2(before->lens.width * (index & 1 ? 0.75 : 0.25),
+                       before->lens.height * (index & 2 ? 0.75 : 0.25));
+  vins_vec3 then, now;
+  if (!vins_lens_unproject(&then, &before->lens, pixel) ||
+      !vins_lens_unproject(&now, &after->lens, pixel))
+    return v3_zero();
+  return v3_scale(v3_sub(pose_apply(after->T_imu_cam, v3_scale(now, VINS_USUAL_DISTANCE)),
+                         pose_apply(before->T_imu_cam, v3_scale(then, VINS_USUAL_DISTANCE))),
+                  1 / VINS_USUAL_DISTANCE);
+}
+
 double vins_rig_shift(const vins_rig *a, const vins_rig *b) {
-  double squares = 0, count = 1e-9;
-  for (int i = 0; i < 8; i++) {
-    const vins_camera *before = a->camera + i / 4, *after = b->camera + i / 4;
-    vins_vec2 pixel =
-        v2(before->lens.width * (i & 1 ? 0.8 : 0.2), before->lens.height * (i & 2 ? 0.8 : 0.2));
-    vins_vec3 then, now;
-    if (!vins_lens_unproject(&then, &before->lens, pixel) ||
-        !vins_lens_unproject(&now, &after->lens, pixel))
-      continue;
-    then = pose_apply(pose_between(after->T_imu_cam, before->T_imu_cam), v3_scale(then, 3));
-    squares += vins_square(v3_angle(then, now)), count++;
-  }
-  return sqrt(squares / count);
+  double squares = 0;
+  for (int i = 0; i < 2 * PROBES; i++)
+    squares +=
+        vins_square(v3_norm(probe(a->camera + i / PROBES, b->camera + i / PROBES, i % PROBES)));
+  return sqrt(squares / (2 * PROBES));
+}
+
+double vins_rig_rescale(const vins_rig *a, const vins_rig *b) {
+  vins_vec3 baseline = v3_sub(b->camera[1].T_imu_cam.p, b->camera[0].T_imu_cam.p);
+  double squares = 0;
+  for (int i = 0; i < PROBES; i++)
+    squares += vins_square(v3_dot(
+        baseline, v3_sub(probe(a->camera, b->camera, i), probe(a->camera + 1, b->camera + 1, i))));
+  return sqrt(squares / PROBES) * VINS_USUAL_DISTANCE / v3_dot(baseline, baseline);
 }
 
 static vins_remap_entry entry_for(const vins_lens *lens, int level, vins_vec3 direction) {

@@ -28,9 +28,12 @@ vins_vec3 vins_rectified_direction(const vins_rectification *plan, int camera, v
 double vins_rectified_inverse_distance(const vins_rectification *plan, double column,
                                        double disparity);
 
-/* How far apart two calibrations of one rig put a point at 3 m, in radians: RMS over both images.
- */
+#define VINS_USUAL_DISTANCE 3.0 /* m */
+
+/* How far apart two calibrations of one rig put a point at the usual distance, RMS over the images:
+ * as an angle, and as a share of the distance that stereo gives it. */
 double vins_rig_shift(const vins_rig *a, const vins_rig *b);
+double vins_rig_rescale(const vins_rig *a, const vins_rig *b);
 
 /* Where one rectified pixel comes from. */
 typedef struct {

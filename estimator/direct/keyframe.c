@@ -6,6 +6,8 @@
 
 #include <stdlib.h>
 
+#define OFF_CURVE 0.7 /* of the tile's pixels */
+
 vins_keyframe *vins_keyframe_allocate(const vins_camera cameras[2], int count) {
   vins_keyframe *keyframe = calloc(1, sizeof *keyframe + (size_t)count * sizeof(vins_tile));
   if (!keyframe) return NULL;
@@ -61,7 +63,8 @@ bool vins_keyframe_complete(vins_keyframe *keyframe, int count) {
   return true;
 }
 
-/* Finds where the old calibration matched the tile in camera 1, and triangulates that anew. */
+/* Finds where the old calibration matched the tile in camera 1, and triangulates that anew. A
+ * match that now lies off the epipolar curve was sought in the wrong place, and is given up. */
 static bool range_again(vins_tile *tile, const vins_keyframe *old, const vins_rig *rig) {
   vins_vec3 across = v3_sub(old->camera.T_imu_cam.p, old->partner.T_imu_cam.p);
   vins_vec3 ray = v3_add_scaled(v3_from_floats(tile->ray), across, tile->inverse_distance);
@@ -76,7 +79,8 @@ static bool range_again(vins_tile *tile, const vins_keyframe *old, const vins_ri
   double inverse =
       v3_dot(v3_cross(v3_from_floats(tile->ray), ray), across) / v3_dot(across, across);
   tile->inverse_distance = (float)inverse;
-  return fabs(inverse) < 1e3;
+  double off_curve = v3_dot(v3_from_floats(tile->ray), across) / v3_norm(across);
+  return fabs(inverse) < 1e3 && fabs(off_curve) < OFF_CURVE * v3_norm(v3_from_floats(tile->across));
 }
 
 vins_keyframe *vins_keyframe_recalibrate(const vins_keyframe *keyframe, const vins_rig *rig) {
@@ -87,7 +91,7 @@ vins_keyframe *vins_keyframe_recalibrate(const vins_keyframe *keyframe, const vi
     better->tiles[count] = keyframe->tiles[i];
     count += range_again(better->tiles + count, keyframe, rig);
   }
-  if (vins_keyframe_complete(better, count)) return better;
+  if (2 * count > total && vins_keyframe_complete(better, count)) return better;
   vins_keyframe_release(better);
   return NULL;
 }

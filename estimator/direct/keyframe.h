@@ -24,7 +24,7 @@ vins_keyframe *vins_keyframe_build(vins_keyframe_builder *builder, const vins_ri
                                    const vins_frame *frame);
 
 /* A new keyframe: the same pixels and stereo matches, under a better calibration of the same rig.
- * NULL without memory, or if the new lenses have no rays for them. */
+ * NULL without memory, or if the old one was so far off that most matches are worthless. */
 vins_keyframe *vins_keyframe_recalibrate(const vins_keyframe *keyframe, const vins_rig *rig);
 
 vins_keyframe *vins_keyframe_retain(vins_keyframe *keyframe);

@@ -58,9 +58,9 @@ static vins_status encode_points(vins_bytes *out, const exporter *e, const vins_
   vins_status status =
       e->store->get_keyframe(e->store->context, node->id, VINS_PART_DEPTH, &blob, error);
   if (status) return status == VINS_NOT_FOUND ? VINS_OK : status;
-  vins_keyframe *keyframe = vins_keyframe_decode(blob, error);
+  vins_keyframe *keyframe = blob.size ? vins_keyframe_decode(blob, error) : NULL;
   free(blob.data);
-  if (!keyframe) return VINS_INVALID;
+  if (!keyframe) return blob.size ? VINS_INVALID : VINS_OK;
   for (int i = 0; i < keyframe->first[keyframe->finest + 1]; i++) {
     const vins_tile *tile = keyframe->tiles + i;
     if (tile->sigma > RANGE_DOUBT * tile->inverse_distance) continue;

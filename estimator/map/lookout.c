@@ -48,6 +48,8 @@ static bool sight(vins_lookout *lookout, const candidate *c, bool recognised) {
   vins_alignment found;
   bool aligned = keyframe && !vins_align(&found, keyframe, lookout->frame, lookout->rig, &c->guess,
                                          lookout->settings);
+  if (keyframe && !aligned && c->overlap >= VINS_COVERED)
+    lookout->missed = true, lookout->missed_node = c->node;
   vins_keyframe_release(keyframe);
   if (!aligned) return false;
   if (recognised && (found.agreement < RECOGNISED_AGREEMENT ||
@@ -95,16 +97,14 @@ static bool try_expected(vins_lookout *lookout, const candidate *c) {
 }
 
 bool vins_look_for_cover(vins_lookout *lookout, int node, const vins_link *belief) {
-  candidate list[CANDIDATES];
+  candidate list[CANDIDATES] = {0};
   vins_ranked order[3];
   int count = expected(list, lookout, node, belief), covering = 0;
   for (int i = 0; i < count && list[i].overlap >= VINS_COVERED; i++)
     covering = vins_rank(order, covering, 3,
                          (vins_ranked){i, list[i].overlap + (list[i].node == node) * LOYALTY});
   for (int i = 0; i < covering; i++)
-    if (try_expected(lookout, list + order[i].place)) return true;
-  lookout->missed = covering > 0;
-  if (covering) lookout->missed_node = list[order[0].place].node;
+    if (try_expected(lookout, list + order[i].place)) return lookout->missed = false, true;
   return false;
 }
 
@@ -155,15 +155,15 @@ static bool same_spot(const candidate *a, vins_pose T_a_imu, const candidate *b,
 
 /* Of two foreign sightings that contradict each other, keeps one only if it is clearly the better.
  */
-static void drop_ambiguous(vins_lookout *lookout, const candidate *const *sighted, int first) {
+static void drop_ambiguous(vins_lookout *lookout, const candidate *sighted, int count) {
+  int first = lookout->count - count;
   vins_sighting *s = lookout->sightings + first;
-  int count = lookout->count - first;
   bool doubtful[MOST_RESECTIONS] = {0};
   for (int i = 0; i < count; i++)
     for (int j = 0; j < count; j++)
-      doubtful[i] |= sighted[i]->foreign && sighted[i]->component == sighted[j]->component &&
+      doubtful[i] |= sighted[i].foreign && sighted[i].component == sighted[j].component &&
                      s[i].agreement < s[j].agreement + 0.15 &&
-                     !same_spot(sighted[i], s[i].link.T_from_to, sighted[j], s[j].link.T_from_to);
+                     !same_spot(sighted + i, s[i].link.T_from_to, sighted + j, s[j].link.T_from_to);
   lookout->count = first;
   for (int i = 0; i < count; i++)
     if (!doubtful[i]) lookout->sightings[lookout->count++] = s[i];
@@ -171,16 +171,16 @@ static void drop_ambiguous(vins_lookout *lookout, const candidate *const *sighte
 
 void vins_look_by_appearance(vins_lookout *lookout, const vins_features *features, int node) {
   candidate list[MOST_RESECTIONS];
-  const candidate *sighted[MOST_RESECTIONS];
-  int count = resembling(list, lookout, features, node), first = lookout->count;
+
+  int count = resembling(list, lookout, features, node), found = 0;
   for (candidate *c = list; c < list + count; c++) {
-    int found = lookout->count - first;
+
     vins_resection resection;
     if (found >= MOST_RECOGNISED && !c->foreign) continue;
     if (!vins_resect(&resection, c->features, features, vins_cpu_chosen(lookout->settings)))
       continue;
     c->guess = (vins_align_guess){resection.T_key_imu, RESECTION_SIGMA, true, NULL};
-    if (sight(lookout, c, true)) sighted[found] = c;
+    if (sight(lookout, c, true)) list[found++] = *c;
   }
-  drop_ambiguous(lookout, sighted, first);
+  drop_ambiguous(lookout, list, found);
 }

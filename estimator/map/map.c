@@ -85,14 +85,16 @@ static vins_cache_slot *slot_for(vins_map *map, uint64_t id) {
 static void remember(vins_map *map, uint64_t id, vins_keyframe *keyframe) {
   vins_cache_slot *slot = slot_for(map, id);
   vins_keyframe *evicted = slot->keyframe;
-  *slot = (vins_cache_slot){id, ++map->cache_clock, vins_keyframe_retain(keyframe)};
+  *slot =
+      (vins_cache_slot){id, ++map->cache_clock, keyframe ? vins_keyframe_retain(keyframe) : NULL};
   vins_keyframe_release(evicted);
 }
 
-static void put_parts(vins_map *map, uint64_t id, vins_keyframe *keyframe,
+/* Without a keyframe, the depth is left empty. */
+static void put_parts(vins_map *map, uint64_t id, vins_blob image, vins_keyframe *keyframe,
                       const vins_features *features) {
-  vins_blob parts[VINS_PARTS] = {
-      [VINS_PART_IMAGE] = keyframe->image, [VINS_PART_DEPTH] = vins_keyframe_encode(keyframe)};
+  vins_blob parts[VINS_PARTS] = {[VINS_PART_IMAGE] = image};
+  if (keyframe) parts[VINS_PART_DEPTH] = vins_keyframe_encode(keyframe);
   if (features) parts[VINS_PART_DESCRIPTORS] = vins_features_encode(features);
   map->network.store.put_keyframe(map->network.store.context, id, parts);
   free(parts[VINS_PART_DEPTH].data);
@@ -101,7 +103,7 @@ static void put_parts(vins_map *map, uint64_t id, vins_keyframe *keyframe,
 }
 
 void vins_map_put_keyframe(vins_map *map, uint64_t id, vins_keyframe *keyframe) {
-  put_parts(map, id, keyframe, NULL);
+  put_parts(map, id, keyframe->image, keyframe, NULL);
 }
 
 int vins_map_add_keyframe(vins_map *map, uint32_t session, const vins_new_node *node,
@@ -110,7 +112,7 @@ int vins_map_add_keyframe(vins_map *map, uint32_t session, const vins_new_node *
   int index = vins_network_add_node(&map->network, session, node);
   if (index == VINS_NO_NODE) return index;
   vins_places_add(map->places, features);
-  put_parts(map, map->network.nodes[index].stored.id, keyframe, features);
+  put_parts(map, map->network.nodes[index].stored.id, keyframe->image, keyframe, features);
   return index;
 }
 
@@ -140,12 +142,13 @@ void vins_map_recalibrate(vins_map *map, int node, const vins_rig *rig) {
   vins_map_unlock(map);
   vins_keyframe *old = vins_map_get_keyframe(map, id);
   vins_keyframe *better = old ? vins_keyframe_recalibrate(old, rig) : NULL;
-  if (better) {
-    const vins_store *store = vins_map_begin(map);
-    if (!store->get_keyframe(store->context, id, VINS_PART_IMAGE, &better->image, NULL))
-      put_parts(map, id, better, vins_places_features(map->places, node));
-    vins_map_end(map);
+  const vins_store *store = vins_map_begin(map);
+  vins_blob image;
+  if (old && !store->get_keyframe(store->context, id, VINS_PART_IMAGE, &image, NULL)) {
+    put_parts(map, id, image, better, vins_places_features(map->places, node));
+    free(image.data);
   }
+  vins_map_end(map);
   vins_keyframe_release(better);
   vins_keyframe_release(old);
 }

@@ -28,7 +28,8 @@ void vins_map_unlock(vins_map *map);
 int vins_map_add_keyframe(vins_map *map, uint32_t session, const vins_new_node *node,
                           vins_keyframe *keyframe, vins_features *features);
 
-/* Replaces a node's keyframe by one under a better calibration. Takes the lock itself. */
+/* Replaces a node's keyframe by one under a better calibration, or empties its depth if that
+ * is beyond mending. Takes the lock itself. */
 void vins_map_recalibrate(vins_map *map, int node, const vins_rig *rig);
 
 /* The nodes whose views a camera shares, best first, among those in the component of `near`. */

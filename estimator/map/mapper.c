@@ -20,11 +20,13 @@ enum { LINKS_PER_KEYFRAME = 3 };
 #define UNPLACED_WARNING_AFTER 10.0
 
 #define RECALIBRATE_PX 0.3
+#define RECALIBRATE_SCALE 0.003
 
 static double now_s(const vins_mapper *mapper) { return vins_seconds(mapper->trail.now.t_ns); }
 
 static void start_run(vins_mapper *mapper, int64_t t_ns) {
   vins_trail_clear(&mapper->trail);
+  vins_ledger_start_run(&mapper->ledger);
   mapper->jury.count = mapper->jury.misses = mapper->strays = mapper->followed = 0;
   mapper->began_s = vins_seconds(t_ns);
   mapper->fixed_s = mapper->next_survey_s = mapper->next_search_s = -INFINITY;
@@ -156,12 +158,15 @@ static void follow_calibration(vins_mapper *mapper, const vins_rig *rig) {
   if (isinf(mapper->opened_s)) mapper->opened_s = now_s(mapper);
   if (now_s(mapper) < mapper->next_calibration_s) return;
   mapper->next_calibration_s = now_s(mapper) + FIX_GAP + (now_s(mapper) - mapper->opened_s) / 8;
-  double shift = vins_rig_shift(&mapper->rig, rig);
-  if (!(shift * vins_lens_resolution(&rig->camera[0].lens) > RECALIBRATE_PX)) return;
+  double shift = vins_rig_shift(&mapper->rig, rig), scale = vins_rig_rescale(&mapper->rig, rig);
+  if (!(shift * vins_lens_resolution(&rig->camera[0].lens) > RECALIBRATE_PX ||
+        scale > RECALIBRATE_SCALE))
+    return;
+
   mapper->rig = *rig;
   if (mapper->settings.map_localise_only) return;
   vins_map_lock(mapper->map);
-  vins_network_loosen(network, mapper->session, shift);
+  vins_network_loosen(network, mapper->session, shift, scale);
   vins_mapper_settle(mapper, 0);
   mapper->stale = network->node_count;
   vins_map_unlock(mapper->map);

@@ -40,7 +40,7 @@ vins_status vins_mapper_step(vins_mapper *mapper, const vins_frame *frame,
                              const vins_odometry *odometry, vins_fused *fused, vins_error *error);
 
 /* Call it when the session ends: settles the graph, stores every node that has moved, and gives
- * the last step's result again with the anchors that were still to be revised. */
+ * the last step's result again, with any anchors that this revises. */
 void vins_mapper_finish(vins_mapper *mapper, vins_fused *fused);
 
 /* Takes the oldest unread warning. Returns false if there is none. */

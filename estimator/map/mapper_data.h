@@ -4,6 +4,7 @@
 
 #include "estimator/core/warnings.h"
 #include "estimator/map/jury.h"
+#include "estimator/map/ledger.h"
 #include "estimator/map/lookout.h"
 #include "estimator/map/mapper.h"
 #include "estimator/map/trail.h"
@@ -19,7 +20,8 @@ struct vins_mapper {
   vins_jury jury;
   vins_warnings warnings;
   vins_fused fused;
-  vins_anchor revised[VINS_TRAIL_FRAMES];
+  vins_ledger ledger;
+  vins_anchor revised[VINS_TRAIL_FRAMES + VINS_LEDGER_POSES];
   double node_covariance[36]; /* of the fix's node, in its component */
   int followed; /* older keyframes that the robot has gone through since it last added one */
   int strays;   /* surveys in a row that contradicted a localise-only robot's fix */

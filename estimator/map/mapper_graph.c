@@ -14,23 +14,37 @@ static vins_pose in_map(const vins_network *network, const vins_tether *tether,
   return pose_mul(network->nodes[tether->node].T_map_imu, vins_tether_reach(tether, T_odom_imu));
 }
 
-/* Spreads the difference between two fixes over the frames between them. */
+static void note_if_foreign(vins_mapper *mapper, const vins_trail_frame *frame, int node,
+                            vins_pose T_node_imu) {
+  const vins_network_node *nodes = mapper->map->network.nodes;
+  const vins_tether *own = &mapper->trail.keyframe;
+  vins_ledger_entry entry = {frame->frame.t_ns, node, own->node, T_node_imu,
+                             pose_mul(frame->frame.T_odom_imu, frame->T_exposure_stamp)};
+  if (own->node != VINS_NO_NODE) entry.T_own_imu = vins_tether_reach(own, entry.T_own_imu);
+  if (own->node == VINS_NO_NODE || nodes[own->node].run.first != nodes[node].run.first)
+    vins_ledger_add(&mapper->ledger, &entry);
+}
+
+/* Spreads the difference between two fixes over the frames between them. The last frame is the
+ * present one, whose anchor is yet to be reported. */
 static void revise(vins_mapper *mapper, const vins_tether *before, const vins_tether *after) {
   const vins_network *network = &mapper->map->network;
   vins_trail *trail = &mapper->trail;
   bool both = before->node != VINS_NO_NODE &&
               network->nodes[before->node].component == network->nodes[after->node].component;
-  for (int i = 0; i + 1 < trail->frame_count; i++) {
+  double span = both ? vins_seconds(after->frame.t_ns - before->frame.t_ns) : INFINITY;
+  for (int i = 0; i < trail->frame_count; i++) {
     vins_window_pose frame = trail->frames[i].frame;
     vins_pose T = in_map(network, after, frame.T_odom_imu);
-    double back = both ? vins_seconds(after->frame.t_ns - frame.t_ns) /
-                             vins_seconds(after->frame.t_ns - before->frame.t_ns)
-                       : 0;
+    double back = vins_seconds(after->frame.t_ns - frame.t_ns) / span;
     if (back > 0) T = pose_interpolate(T, in_map(network, before, frame.T_odom_imu), back);
-    const vins_network_node *node = network->nodes + (back > 0.5 ? before : after)->node;
-    mapper->revised[mapper->fused.revised_count++] = (vins_anchor){
-        frame.t_ns, node->stored.id,
-        pose_mul(pose_between(node->T_map_imu, T), trail->frames[i].T_exposure_stamp)};
+    int node = (back > 0.5 ? before : after)->node;
+    T = pose_mul(pose_between(network->nodes[node].T_map_imu, T),
+                 trail->frames[i].T_exposure_stamp);
+    note_if_foreign(mapper, trail->frames + i, node, T);
+    if (i + 1 < trail->frame_count)
+      mapper->revised[mapper->fused.revised_count++] =
+          (vins_anchor){frame.t_ns, network->nodes[node].stored.id, T};
   }
   trail->frame_count = 0;
 }
@@ -41,12 +55,13 @@ void vins_mapper_settle(vins_mapper *mapper, int removed) {
   removed += vins_network_solve(network);
   vins_network_save(network, SAVED_TO_M);
   network->store.mark(network->store.context);
-  if (removed)
-    vins_warn(
-        &mapper->warnings, mapper->trail.now.t_ns, "false_loop",
-        "later evidence outvoted %d loop closures, which were removed: parts of this place may "
-        "look alike. The map is corrected, and the fused pose may have jumped",
-        removed);
+  if (!removed) return;
+  mapper->fused.revised_count +=
+      vins_ledger_recall(&mapper->ledger, network, mapper->revised + mapper->fused.revised_count);
+  vins_warn(&mapper->warnings, mapper->trail.now.t_ns, "false_loop",
+            "later evidence outvoted %d loop closures, which were removed: parts of this place may "
+            "look alike. The map is corrected, and the fused pose may have jumped",
+            removed);
 }
 
 static void tie(vins_mapper *mapper, int node, const vins_link *link) {
@@ -160,6 +175,8 @@ bool vins_mapper_extend(vins_mapper *mapper, const vins_lookout *lookout, vins_k
   vins_new_node new_node = node_here(mapper);
   int node = vins_map_add_keyframe(mapper->map, mapper->session, &new_node, keyframe, features);
   if (node == VINS_NO_NODE) return false;
+  if (trail->keyframe.node == VINS_NO_NODE)
+    vins_ledger_adopt(&mapper->ledger, node, trail->now.T_odom_imu);
   attach(mapper, node, lookout);
   trail->keyframe = vins_trail_tie(trail, node, &here);
 
@@ -227,8 +244,7 @@ void vins_mapper_finish(vins_mapper *mapper, vins_fused *fused) {
     vins_network_save(network, 0);
     network->store.mark(network->store.context);
   }
-  if (vins_mapper_is_tied(mapper))
-    revise(mapper, &(vins_tether){.node = VINS_NO_NODE}, &mapper->trail.fix);
+
   vins_map_unlock(mapper->map);
   *fused = mapper->fused;
 }

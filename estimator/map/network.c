@@ -1,5 +1,6 @@
 #include "estimator/map/network.h"
 
+#include "estimator/camera/rectify.h"
 #include "estimator/core/error.h"
 #include "estimator/map/bytes.h"
 #include "estimator/math/pose.h"
@@ -15,7 +16,6 @@ enum {
   SERIALS = 0x7fffffff,
 };
 
-#define SCENE_M 3.0 /* a usual distance to what the cameras see */
 #define ROBUST_SIGMAS 4.0
 #define CONTRADICTED 400.0 /* chi-square */
 
@@ -218,15 +218,17 @@ static void measure_again(vins_network *network, vins_network_edge *edge, int fr
   replace_link(network, edge, &both, edge->measurements + 1);
 }
 
-/* A wrong calibration misjudges a motion by about its own angle, as a share of that motion. */
-void vins_network_loosen(vins_network *network, uint32_t session, double angle) {
+/* A wrong calibration misjudges a motion by about its own angle, as a share of that motion. Wrong
+ * distances misjudge its length, and mistake some of it for a turn. */
+void vins_network_loosen(vins_network *network, uint32_t session, double angle, double scale) {
   for (vins_network_edge *e = network->edges; e < network->edges + network->edge_count; e++) {
     if (e->factor == VINS_GRAPH_NONE || vins_store_id_session(e->id) != session) continue;
     vins_link link = e->link;
-    double radians =
-        quat_angle(link.T_from_to.q, quat_identity()) + v3_norm(link.T_from_to.p) / SCENE_M;
+    double parallax = v3_norm(link.T_from_to.p) / VINS_USUAL_DISTANCE;
+    double doubt = angle * (quat_angle(link.T_from_to.q, quat_identity()) + parallax);
+    if (e->kind != VINS_FACTOR_ODOMETRY) doubt += scale * parallax / 2;
     for (int i = 0; i < 6; i++)
-      link.covariance[7 * i] += vins_square(angle * radians * (i < VINS_R ? SCENE_M : 1));
+      link.covariance[7 * i] += vins_square(doubt * (i < VINS_R ? VINS_USUAL_DISTANCE : 1));
     replace_link(network, e, &link, 1);
   }
 }

@@ -80,8 +80,9 @@ bool vins_network_is_settled(const vins_network *network, int a, int b);
 int vins_network_connect(vins_network *network, uint32_t session, bool odometry, int from, int to,
                          const vins_link *link);
 
-/* Widens a session's links, now that its calibration has been found `angle` radians off. */
-void vins_network_loosen(vins_network *network, uint32_t session, double angle);
+/* Widens a session's links, now that its calibration has been found `angle` radians off, and
+ * its stereo distances off by the share `scale`. */
+void vins_network_loosen(vins_network *network, uint32_t session, double angle, double scale);
 
 /* Removes a link. Call vins_network_regroup after the last: a component may have come apart. */
 void vins_network_disconnect(vins_network *network, int edge);

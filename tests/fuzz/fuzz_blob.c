@@ -18,8 +18,8 @@ static void align_with(const vins_keyframe *keyframe) {
   vins_frame_reset(frame, 0);
   REQUIRE(vins_frame_set_image(frame, 0, (vins_image){pixels[0], 160, 120, 160}, NULL) == VINS_OK);
   vins_alignment result;
-  vins_align(&result, keyframe, frame, &rig, &(vins_align_guess){pose_identity(), 0.02, false},
-             &settings);
+  vins_align(&result, keyframe, frame, &rig,
+             &(vins_align_guess){pose_identity(), 0.02, false, NULL}, &settings);
   vins_view_overlap(vins_keyframe_view(keyframe), &rig.camera[0], pose_identity());
   vins_frame_free(frame);
 }

@@ -5,7 +5,6 @@ import subprocess
 import time
 
 import vinsd
-
 from parts.speed import fresh_daemon
 
 
@@ -59,7 +58,9 @@ def sharing_table(bench):
     if not bench.quick:
         cases["The same rig"] = ("same-rig", 5.1)
         cases["Starting in a copy of a mapped room"] = ("twin", 5)
-    caption = "A second simulated robot starts in motion in a stored map. One alignment serves both."
+    caption = (
+        "A second simulated robot starts in motion in a stored map. One alignment serves both."
+    )
     scenario_table(bench, caption, cases, columns)
 
 
@@ -68,7 +69,16 @@ def watch(bench, path, seconds):
     statuses = []
     with fresh_daemon(bench) as endpoint, vinsd.Client(endpoint) as client:
         command = [bench.program("vinsctl"), "--connect", endpoint, "simulate", "--robot", path]
-        command += ["--path", path, "--rig", "small", "--duration", seconds, "--sim", "frame_rate=5"]
+        command += [
+            "--path",
+            path,
+            "--rig",
+            "small",
+            "--duration",
+            seconds,
+            "--sim",
+            "frame_rate=5",
+        ]
         with subprocess.Popen(map(str, command), stdout=subprocess.DEVNULL) as robot:
             while robot.poll() is None:
                 time.sleep(0.1 if bench.quick else 1)

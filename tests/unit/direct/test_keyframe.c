@@ -111,6 +111,10 @@ TEST(a_better_calibration_mends_the_depths) {
   vins_keyframe *after = vins_keyframe_recalibrate(before, &s.rig);
   assert_between(disparity_error(&s, before), 0.5, 2);
   assert_below(disparity_error(&s, after), 0.1);
+  assert_near(vins_rig_shift(&s.rig, &s.rig), 0, 1e-12);
+  assert_between(vins_rig_rescale(&wrong, &s.rig), 0.01, 0.2);
+  wrong.camera[1].lens.cy += 6; /* now every match was sought on the wrong row */
+  assert_null(vins_keyframe_recalibrate(after, &wrong));
   vins_keyframe_release(before), vins_keyframe_release(after);
   studio_close(&s);
 }

@@ -192,6 +192,7 @@ TEST(a_start_in_a_look_alike_room_leaves_no_false_loop) {
   assert_int_equal(r->false_loop_warnings, 1);
   assert_true(r->fused.placed);
   assert_below(census(&w).worst_loop_m, 0.1);
+  assert_one_frame(&w, ROVER_CORRECTED, 0.05);
   close_world(&w);
 }
 
