@@ -10,6 +10,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { TICK_MS = 100, STOPPING_TICK_MS = 5, DISK_THREADS = 4, MAPPING_NICENESS = 5 };
 static const int SIGNALS[] = {SIGTERM, SIGINT, SIGHUP};
@@ -19,6 +20,7 @@ struct vinsd_server {
   vinsd_dispatcher dispatcher;
   uv_loop_t loop;
   uv_timer_t tick;
+  uv_poll_t mail;
   uv_signal_t signals[sizeof SIGNALS / sizeof *SIGNALS];
   vinsd_gateway gateway; /* has ZeroMQ's context */
   vinsd_port client_port, gateway_port;
@@ -44,8 +46,11 @@ static void on_tick(uv_timer_t *tick) {
   if (roster->stopping && !roster->robots && !server->dispatcher.queries) uv_stop(&server->loop);
 }
 
-static void on_mail(uv_async_t *bell) {
-  vinsd_server *server = bell->loop->data;
+static void on_mail(uv_poll_t *mail, int status, int events) {
+  vinsd_server *server = mail->loop->data;
+  (void)status;
+  (void)events;
+  eventfd_read(server->services.bell, &(eventfd_t){0});
   vinsd_dispatch_mail(&server->dispatcher);
 }
 
@@ -79,7 +84,8 @@ static vins_status start_loop(vinsd_server *server, vins_error *error) {
   uv_loop_t *loop = &server->loop;
   int code = uv_loop_init(loop);
   loop->data = code ? NULL : server;
-  if (!code) code = uv_async_init(loop, &server->services.bell, on_mail);
+  if (!code) code = uv_poll_init(loop, &server->mail, server->services.bell);
+  if (!code) code = uv_poll_start(&server->mail, UV_READABLE, on_mail);
   if (!code) code = uv_timer_init(loop, &server->tick);
   if (!code) code = uv_timer_start(&server->tick, on_tick, TICK_MS, TICK_MS);
   for (size_t i = 0; !code && i < sizeof SIGNALS / sizeof *SIGNALS; i++)
@@ -141,6 +147,7 @@ vinsd_server *vinsd_server_new(const vinsd_config *config, vins_error *error) {
   vins_error cause = {VINS_NO_MEMORY, "out of memory"};
   if (server) {
     server->services.config = config;
+    server->services.bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     pthread_mutex_init(&server->services.mutex, NULL);
     server->dispatcher.roster.services = &server->services;
     server->dispatcher.started_s = vinsd_now_s();
@@ -200,6 +207,7 @@ void vinsd_server_free(vinsd_server *server) {
   while (server->gateway.context && zmq_ctx_term(server->gateway.context) && errno == EINTR)
     continue;
   vinsd_roster_clear(&server->dispatcher.roster);
+  close(server->services.bell);
   pthread_mutex_destroy(&server->services.mutex);
   free(server);
 }

@@ -7,8 +7,9 @@
 #include "daemon/pool.h"
 #include "daemon/publisher.h"
 
+#include <pthread.h>
 #include <stdatomic.h>
-#include <uv.h>
+#include <sys/eventfd.h>
 
 typedef struct {
   const vinsd_config *config;
@@ -21,7 +22,9 @@ typedef struct {
   atomic_size_t queued_bytes;
   pthread_mutex_t mutex;
   vinsd_queue mail; /* for the loop; bounded by the bounds on what the lanes are given */
-  uv_async_t bell;
+  /* An eventfd that the loop polls. With uv_async_t the loop spins whenever it has preempted the
+   * sender, which on a busy machine is often. */
+  int bell;
 } vinsd_services;
 
 static inline bool vinsd_is_full(vinsd_services *services) {
@@ -32,8 +35,9 @@ static inline bool vinsd_is_full(vinsd_services *services) {
 static inline void vinsd_post(vinsd_services *services, vinsd_job *job) {
   pthread_mutex_lock(&services->mutex);
   vinsd_queue_push(&services->mail, job);
-  uv_async_send(&services->bell); /* under the lock: the loop may close it once it has the job */
+  bool first = services->mail.count == 1;
   pthread_mutex_unlock(&services->mutex);
+  if (first) eventfd_write(services->bell, 1);
 }
 
 #endif

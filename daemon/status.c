@@ -6,6 +6,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <uv.h>
 
 static const char *const STAGE_NAMES[VINSD_STAGES] = {"decode", "track", "solve", "fused",
                                                       "direct"};

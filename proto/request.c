@@ -76,15 +76,19 @@ static bool leads_to_image(const field *f, int depth) {
                                            : IMAGE_DATA);
 }
 
-/* Fails for what is malformed, for an image given twice, and if the rest is not small.
- * NOLINTNEXTLINE(misc-no-recursion): at most four deep */
+/* Fails for what is malformed, for a step on the way to an image that is given twice, and if the
+ * rest is not small. NOLINTNEXTLINE(misc-no-recursion): at most four deep */
 static bool rewrite(rewriting *out, span in, int depth, int camera) {
+  unsigned seen = 0;
   for (field f; in.at < in.end;) {
     if (!read_field(&in, &f)) return false;
     if (!leads_to_image(&f, depth)) {
       if (!append(out, (span){f.tag.at, in.at})) return false;
-    } else if (depth == IN_IMAGE) {
-      if (out->images[camera].at) return false;
+      continue;
+    }
+    if (seen >> f.number & 1) return false;
+    seen |= 1U << f.number;
+    if (depth == IN_IMAGE) {
       out->images[camera] = f.content;
     } else {
       if (!append(out, f.tag)) return false;

@@ -9,12 +9,14 @@ import argparse
 import os
 import sys
 import tempfile
+import time
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import toy_robot as toy
 from c_robot import CRobot
-from harness import Daemon, pb, wait_for
+from harness import Daemon, pb
 
 ROUNDS, FRAME_RATE = 60, 10
 ALLOWED_GROWTH = {"memory, MB": 4, "descriptors": 0, "threads": 0, "logs, MB": 4}
@@ -53,17 +55,22 @@ def measure(daemon, link):
     }
 
 
+def count_open(link):
+    return sum(session.open for session in link.ok(get_status={}).sessions)
+
+
 def soak(daemon, hours):
     link = daemon.connect()
     resident = CRobot(duration_s=hours * 3600 + 1, frame_rate=FRAME_RATE).connect(daemon.endpoint)
     resident.do("open", "resident", "shared", 1)
     for number in range(ROUNDS):
-        resident.begin("move", int(hours * 3600 * FRAME_RATE / ROUNDS), 0)
-        visit(daemon, number)
-        resident.finish()
-        while sum(session.open for session in link.ok(get_status={}).sessions) > 1:
-            resident.do("flush")  # so that only the silent visitor is idle
-            wait_for(lambda: link.session("resident").idle_s > 0.2)
+        with ThreadPoolExecutor(1) as thread:
+            visitor = thread.submit(visit, daemon, number)
+            resident.do("move", int(hours * 3600 * FRAME_RATE / ROUNDS), 0)
+            while not visitor.done() or count_open(link) > 1:
+                resident.do("flush")  # so that only the silent visitor is idle
+                time.sleep(0.2)
+            visitor.result()
         resident.do("flush")
         yield measure(daemon, link)
     resident.do("close")

@@ -1,13 +1,14 @@
 """Keys, roles and revocation, on both sockets."""
 
 import contextlib
+import os
 import signal
 import subprocess
 
 import pytest
 import toy_robot as toy
 import zmq
-from harness import Daemon, pb, wait_for
+from harness import BUILD, ROOT, Daemon, pb, wait_for
 from toy_robot import ToyRobot
 
 VIO = {"estimates": [pb.VIO]}
@@ -126,3 +127,13 @@ def test_a_secret_key_without_an_allow_list_is_refused(tmp_path):
     (tmp_path / "secret").write_bytes(zmq.curve_keypair()[1])
     with pytest.raises(RuntimeError, match="needed together"):
         Daemon(tmp_path, {"security.secret_key_file": tmp_path / "secret"}).start()
+
+
+def test_keys_made_as_the_manual_says_work(start_daemon, tmp_path):
+    steps = (ROOT / "docs/security.md").read_text().split("```sh\n")[1].split("vinsd --bind")[0]
+    environment = os.environ | {"PATH": f"{BUILD / 'bin'}:{os.environ['PATH']}"}
+    subprocess.run(["sh", "-ec", steps], cwd=tmp_path, env=environment, check=True)
+    files = {"secret_key_file": "server.key", "keys_file": "keys"}
+    settings = {f"security.{key}": tmp_path / name for key, name in files.items()}
+    daemon = start_daemon(settings, bind="tcp://127.0.0.1:*")
+    daemon.vinsctl("--key", "operator.key", "--server-key", "server.pub", "status", cwd=tmp_path)
