@@ -73,7 +73,8 @@ static bool is_peak(const uint8_t *at, int stride) {
 static vins_dot_spot outline(vins_image image, int x, int y, int ground) {
   const uint8_t *at = image.data + y * image.stride + x;
   int top = 0, area = 0, right = 0, down = 0;
-  for (int i = 0; i < 4; i++) top = (int)vins_max(top, at[i / 2 * image.stride + i % 2]);
+  for (int v = 0; v < 2; v++)
+    top = (int)vins_max(top, vins_max(at[v * image.stride], at[v * image.stride + 1]));
   for (int v = 1 - REACH; v <= REACH; v++)
     for (int u = 1 - REACH; u <= REACH; u++)
       if (2 * at[v * image.stride + u] > top + ground) area++, right += u, down += v;

@@ -1,5 +1,7 @@
 #include "estimator/vision/kernels.h"
 
+#include <string.h>
+
 static int least(int a, int b) { return a < b ? a : b; }
 static int most(int a, int b) { return a > b ? a : b; }
 
@@ -25,23 +27,53 @@ static void halve(uint8_t *half, int stride, vins_image image) {
   }
 }
 
-/* Arcs i - 1 and i, for odd i, share the eight pixels from i on. */
-static int corner_score(const uint8_t *centre, const int offsets[16]) {
-  int ring[24], bright = 0, dark = 255;
-  for (int i = 0; i < 24; i++) ring[i] = centre[offsets[i % 16]];
-  for (int i = 1; i < 16; i += 2) {
-    int low = ring[i], high = ring[i];
-    for (int j = 1; j < 8; j++) low = least(low, ring[i + j]), high = most(high, ring[i + j]);
-    bright = most(bright, least(low, most(ring[i - 1], ring[i + 8])));
-    dark = least(dark, most(high, least(ring[i - 1], ring[i + 8])));
+/* A block of pixels side by side: loops of this fixed length are ones that compilers vectorise. */
+enum { LANES = 16 };
+typedef struct {
+  uint8_t at[LANES];
+} lanes;
+
+static inline lanes lanes_min(lanes a, lanes b) {
+  for (int i = 0; i < LANES; i++) a.at[i] = b.at[i] < a.at[i] ? b.at[i] : a.at[i];
+  return a;
+}
+
+static inline lanes lanes_max(lanes a, lanes b) {
+  for (int i = 0; i < LANES; i++) a.at[i] = b.at[i] > a.at[i] ? b.at[i] : a.at[i];
+  return a;
+}
+
+/* How far the brightest arc of nine stays above the centre, which is ring[16]. Arcs 2i and 2i + 1
+ * share eight pixels. */
+static lanes bright_contrast(const lanes ring[17]) {
+  lanes two[8], four[8], best = ring[16];
+  for (int i = 0; i < 8; i++) two[i] = lanes_min(ring[2 * i + 1], ring[(2 * i + 2) % 16]);
+  for (int i = 0; i < 8; i++) four[i] = lanes_min(two[i], two[(i + 1) % 8]);
+  for (int i = 0; i < 8; i++)
+    best = lanes_max(best, lanes_min(lanes_min(four[i], four[(i + 2) % 8]),
+                                     lanes_max(ring[2 * i], ring[(2 * i + 9) % 16])));
+  for (int i = 0; i < LANES; i++) best.at[i] = (uint8_t)(best.at[i] - ring[16].at[i]);
+  return best;
+}
+
+static inline void corner_block(uint8_t *scores, const uint8_t *at, const int offsets[17],
+                                size_t count) {
+  lanes ring[17], negative[17];
+  for (int k = 0; k < 17; k++) {
+    lanes pixels = {{0}};
+    memcpy(pixels.at, at + offsets[k], count);
+    ring[k] = pixels;
+    for (int i = 0; i < LANES; i++) negative[k].at[i] = (uint8_t)~pixels.at[i];
   }
-  return most(0, most(bright - *centre, *centre - dark));
+  lanes best = lanes_max(bright_contrast(ring), bright_contrast(negative));
+  memcpy(scores, best.at, count);
 }
 
 void vins_corner_span(uint8_t *scores, const uint8_t *row, int stride, int from, int to) {
-  int offsets[16];
+  int offsets[17] = {0}, x = from;
   for (int i = 0; i < 16; i++) offsets[i] = vins_ring_offset(i, stride);
-  for (int x = from; x < to; x++) scores[x] = (uint8_t)corner_score(row + x, offsets);
+  for (; x + LANES <= to; x += LANES) corner_block(scores + x, row + x, offsets, LANES);
+  if (x < to) corner_block(scores + x, row + x, offsets, (size_t)(to - x));
 }
 
 static void corner_scores(uint8_t *scores, vins_image image) {

@@ -1,5 +1,5 @@
 /* The per-pixel work of pyramids, corners and tracking. It is all in integers, so every version of
- * a kernel gives the same bits, and a session's result does not depend on the CPU. */
+ * a kernel gives the same bits, and the tracks do not depend on the CPU. */
 #ifndef VINS_VISION_KERNELS_H
 #define VINS_VISION_KERNELS_H
 

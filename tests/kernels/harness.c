@@ -41,7 +41,7 @@ void kernel_case(kernel_harness *harness, const char *format, ...) {
 }
 
 void *kernel_buffer(kernel_harness *harness, size_t size) {
-  size_t page = (size_t)sysconf(_SC_PAGESIZE), room = (size + page - 1) / page * page;
+  size_t page = (size_t)sysconf(_SC_PAGESIZE), room = size ? (size + page - 1) / page * page : page;
   if (harness->buffer_count == MAX_BUFFERS) give_up(harness, "too many buffers in one case");
   uint8_t *pages = mmap(NULL, room + 2 * page, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (pages == MAP_FAILED || mprotect(pages + page, room, PROT_READ | PROT_WRITE))
