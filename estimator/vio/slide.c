@@ -7,6 +7,9 @@
 
 static const double KEYFRAME_OVERLAP = 0.8;
 static const double KEYFRAME_PARALLAX_RAD = 0.04;
+/* Only keyframes tie the prior to what is seen. With none for many minutes, what it knows of the
+ * newest state would fade into rounding error. */
+static const double KEYFRAME_LATEST_S = 5;
 static const double FEWEST_LANDMARKS = 5;
 static const double OFFSET_WALK = 2e-5; /* s/sqrt(s): clocks drift */
 static const double BLUR_AFTER_RAD = 0.004;
@@ -35,8 +38,9 @@ bool vins_window_wants_keyframe(const vins_window *window) {
     vins_vec3 now = v3_unit(vins_line_of_sight(&landmark->point, newest->view[0].position));
     parallax += v3_distance(then, now);
   }
+  bool due = !last || vins_seconds(newest->stamp_ns - last->stamp_ns) > KEYFRAME_LATEST_S;
   return in_view >= FEWEST_LANDMARKS &&
-         (shared < KEYFRAME_OVERLAP * in_view || parallax > KEYFRAME_PARALLAX_RAD * shared);
+         (due || shared < KEYFRAME_OVERLAP * in_view || parallax > KEYFRAME_PARALLAX_RAD * shared);
 }
 
 /* A landmark may outlive the keyframe that is leaving. The prior then takes a copy of it, with all

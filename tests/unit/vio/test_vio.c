@@ -206,6 +206,16 @@ TEST(a_good_rig_is_left_alone_whatever_the_motion) {
   }
 }
 
+TEST(a_long_rest_neither_drifts_nor_breaks_the_prior) {
+  sim_config config = path(SIM_PATH_REST, 2400);
+  config.frame_rate = 2, config.imu_rate = 50, config.tracks = 15, config.track_noise = 0.05;
+  run r = begin_plain(config, true);
+  go(&r, 4800);
+  assert_int_equal(r.estimate.resets, 0);
+  assert_pose_near(r.estimate.state.T_world_imu, r.truth.T_world_imu, 0.01, 0.2 * VINS_DEGREE);
+  end(&r);
+}
+
 static double tilt_error_when_told(vins_imu_timing timing) {
   vins_rig real = sim_rig(SIM_RIG_STANDARD), told = real;
   real.imu.timing = VINS_IMU_BEFORE, told.imu.timing = timing;
@@ -229,7 +239,8 @@ TEST(samples_of_the_interval_before_need_not_be_declared) {
   assert_between(tilt_error_when_told(VINS_IMU_INSTANT), 2 * declared, 1);
 }
 
-int main(void) {
+int main(int argc, char **argv) {
+  if (argc > 1) cmocka_set_test_filter(argv[1]);
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(it_finds_velocity_and_gravity_by_itself),
       cmocka_unit_test(the_covariance_is_honest),
@@ -237,6 +248,7 @@ int main(void) {
       cmocka_unit_test(a_client_can_reset_it_but_not_turn_time_back),
       cmocka_unit_test(a_wrong_rig_and_clock_are_corrected),
       cmocka_unit_test(a_good_rig_is_left_alone_whatever_the_motion),
+      cmocka_unit_test(a_long_rest_neither_drifts_nor_breaks_the_prior),
       cmocka_unit_test(samples_of_the_interval_before_need_not_be_declared)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
