@@ -24,20 +24,41 @@ def reported_T_imu_cam(outcome, camera):
     return rotations(np.array([q]))[0], np.array(p)
 
 
+def knocked(T_imu_cam):
+    """Turned by 2 degrees and moved by 2 cm."""
+    T = T_imu_cam.copy()
+    T[:3, :3] = turn(np.array([1, -2, 1.5]), 2) @ T[:3, :3]
+    T[:3, 3] += np.array([2, 1, -2]) * 0.02 / 3
+    return T
+
+
+def assert_extrinsics(outcome, true, metres):
+    for camera, T in enumerate(true):
+        R, p = reported_T_imu_cam(outcome, camera)
+        assert degrees_between(R, T[:3, :3]) < 0.5
+        assert np.linalg.norm(p - T[:3, 3]) < metres
+
+
 @pytest.mark.parametrize("cameras", [(0, 1), (1,)], ids=["the pair", "one camera"])
 def test_extrinsics_that_are_off_are_calibrated(field, cameras):
+    """The loop turns mostly about one axis, along which the shift cannot be told so soon."""
     recording = field.copy()
     true = [recording.T_imu_cam(camera) for camera in range(2)]
-    slip = np.eye(4)
-    slip[:3, :3], slip[:3, 3] = turn(np.array([1, -2, 1.5]), 2), np.array([2, 1, -2]) * 0.02 / 3
     for camera in cameras:
-        recording.place(camera, slip @ true[camera])
+        recording.place(camera, knocked(true[camera]))
     outcome = field.run(recording)
     outcome.assert_copes(field.clean())
+    assert_extrinsics(outcome, true, 0.017)
+
+
+def test_a_longer_run_finds_the_shift_too(field, tmp_path):
+    rig = field.copy().first(0.1)
+    true = [rig.T_imu_cam(camera) for camera in range(2)]
     for camera in range(2):
-        R, p = reported_T_imu_cam(outcome, camera)
-        assert degrees_between(R, true[camera][:3, :3]) < 0.5
-        assert np.linalg.norm(p - true[camera][:3, 3]) < 0.01
+        rig.place(camera, knocked(true[camera]))
+    calibration = [f"--calib={file}" for file in rig.save(tmp_path).glob("mav0/cam*/sensor.yaml")]
+    recording = field.simulated("--duration 30 --frame-rate 10 --frames tracks")
+    assert_extrinsics(field.run(recording, "--estimates", "vio", *calibration), true, 0.01)
 
 
 @pytest.mark.parametrize("factors", [(1.01, 1.01), (0.99, 1.01)], ids=["alike", "opposite"])

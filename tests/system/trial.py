@@ -89,7 +89,7 @@ class Outcome:
                 span = np.linalg.norm(np.ptp(tracked.p[tracked.resets == run], axis=0))
                 assert span < 1.5 * widest + 1, f"{name} is 'tracking' over {span:.1f} m"
 
-    def assert_copes(self, clean, names=("vio", "fused")):
+    def assert_copes(self, clean, names=("vio", "fused", "direct")):
         """It also keeps one odometry frame, and gives as many of its frames a pose."""
         assert self.status == 0, self.stderr
         assert self.summary["resets"] == 0, self.warnings
