@@ -102,6 +102,17 @@ TEST(a_loop_that_drift_has_hidden_is_found_by_appearance) {
   close_world(&w);
 }
 
+TEST(a_keyframe_follows_a_calibration_that_only_changes_the_scale) {
+  world w = {0};
+  rover *r = start(&w, SIM_PATH_LAUNCH, 0, 6, SIM_RIG_SMALL, (rover_options){0});
+  vins_camera *cameras = r->odometry.rig.camera;
+  cameras[1].T_imu_cam.p = v3_lerp(cameras[0].T_imu_cam.p, cameras[1].T_imu_cam.p, 1.02);
+  rover_drive(r, 0, RATE);
+  r->odometry.rig = r->options.rig;
+  assert_below(rover_error(complete(r), w.store, ROVER_CORRECTED), 0.002);
+  close_world(&w);
+}
+
 TEST(a_robot_at_rest_adds_one_keyframe) {
   world w = {0};
   assert_int_equal(
@@ -261,6 +272,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(laps_close_loops_correct_the_past_and_stop_growing_the_map),
       cmocka_unit_test(a_loop_that_drift_has_hidden_is_found_by_appearance),
+      cmocka_unit_test(a_keyframe_follows_a_calibration_that_only_changes_the_scale),
       cmocka_unit_test(a_robot_at_rest_adds_one_keyframe),
       cmocka_unit_test(after_a_reset_it_is_unplaced_until_it_recognises_the_map),
       cmocka_unit_test(another_rig_is_placed_in_a_stored_map_and_extends_it),
