@@ -45,12 +45,12 @@ list(TRANSFORM rig_functions PREPEND LINKER:--undefined=)
 target_link_options(vinsd_client_shared PRIVATE ${rig_functions})
 
 install(DIRECTORY estimator/include/ clients/c/include/ TYPE INCLUDE COMPONENT libraries)
-install(EXPORT vinsd NAMESPACE vinsd:: FILE vinsdConfig.cmake DESTINATION ${package_dir}
+install(EXPORT vinsd NAMESPACE vinsd:: FILE vinsdTargets.cmake DESTINATION ${package_dir}
         COMPONENT libraries)
 write_basic_package_version_file(${package_files}/vinsdConfigVersion.cmake
                                  COMPATIBILITY SameMajorVersion)
-install(FILES ${package_files}/vinsdConfigVersion.cmake DESTINATION ${package_dir}
-        COMPONENT libraries)
+install(FILES ${templates}/vinsdConfig.cmake ${package_files}/vinsdConfigVersion.cmake
+        DESTINATION ${package_dir} COMPONENT libraries)
 install(FILES proto/vinsd.proto DESTINATION ${CMAKE_INSTALL_DATADIR}/vinsd COMPONENT libraries)
 
 install(TARGETS vinsd vinsctl RUNTIME COMPONENT programs)
