@@ -24,7 +24,7 @@ static const double RETRY_S = 0.19;        /* between tries at a start: each bui
 static const int64_t LEVEL_NS = 150000000; /* of samples averaged for a first guess at gravity */
 static const int64_t AFTER_DIVERGING_NS = 500000000; /* the cause may well still be there */
 static const double LOST_SIGMA_M = 3;                /* from the keyframe, whatever the time */
-static const double RECALIBRATED_RAD = 0.002;
+static const double RECALIBRATED_RAD = 0.002, RECALIBRATED_SCALE = 0.01;
 static const double MOST_SPEED = 150, MOST_GYRO_BIAS = 0.5, MOST_ACCEL_BIAS = 2.5;
 
 typedef enum { WAITING, STARTING, RUNNING } phase;
@@ -139,6 +139,10 @@ static vins_state propagate(const vins_direct *direct, const vins_state *from, i
   return vins_imu_propagate(from, &direct->given.imu, direct->history, t_ns);
 }
 
+static bool rigs_differ(const vins_rig *a, const vins_rig *b) {
+  return vins_rig_shift(a, b) > RECALIBRATED_RAD || vins_rig_rescale(a, b) > RECALIBRATED_SCALE;
+}
+
 /* A run keeps the cameras that it began with, so that its keyframes agree with one another. When
  * the VIO has found better ones, another run takes over from where that one has come to. */
 static void recalibrate(vins_direct *direct, const vins_rig *rig) {
@@ -152,8 +156,7 @@ static void recalibrate(vins_direct *direct, const vins_rig *rig) {
 }
 
 static void calibrate(vins_direct *direct, const vins_odometry *hint) {
-  if (hint && vins_rig_shift(&direct->track.rig, &hint->rig) > RECALIBRATED_RAD)
-    recalibrate(direct, &hint->rig);
+  if (hint && rigs_differ(&direct->track.rig, &hint->rig)) recalibrate(direct, &hint->rig);
   if (hint)
     direct->track.clock.offset_s =
         vins_seconds(hint->rig.time_shift_ns - direct->given.time_shift_ns);

@@ -6,18 +6,18 @@ enum { POSE = VINS_POSE_DIM, MOTION = VINS_MOTION_DIM, STATE = VINS_STATE_DIM };
 
 vins_value vins_value_of_motion(const vins_state *state) {
   vins_value value;
-  v3_store(value.motion + VINS_V - POSE, state->velocity);
-  v3_store(value.motion + VINS_BG - POSE, state->gyro_bias);
-  v3_store(value.motion + VINS_BA - POSE, state->accel_bias);
+  v3_store(value.motion + (VINS_V - POSE), state->velocity);
+  v3_store(value.motion + (VINS_BG - POSE), state->gyro_bias);
+  v3_store(value.motion + (VINS_BA - POSE), state->accel_bias);
   return value;
 }
 
 vins_state vins_value_state(const vins_value *pose, const vins_value *motion, int64_t t_ns) {
   return (vins_state){.t_ns = t_ns,
                       .T_world_imu = pose->pose,
-                      .velocity = v3_load(motion->motion + VINS_V - POSE),
-                      .gyro_bias = v3_load(motion->motion + VINS_BG - POSE),
-                      .accel_bias = v3_load(motion->motion + VINS_BA - POSE)};
+                      .velocity = v3_load(motion->motion + (VINS_V - POSE)),
+                      .gyro_bias = v3_load(motion->motion + (VINS_BG - POSE)),
+                      .accel_bias = v3_load(motion->motion + (VINS_BA - POSE))};
 }
 
 static void prior(double *res, double *jac, const void *measurement, const vins_value *values) {
