@@ -49,8 +49,8 @@ static void print_row(FILE *out, const pb_session_status *s, int robot_width, in
   else
     fprintf(out, "%23s ", "-");
   fprintf(out, " %3.0f/%-4.0f %7llu %5llu %6u %6.1f %5llu\n", s->frame_hz, s->imu_hz,
-          (count_t)s->frames_processed, (count_t)(s->frames_dropped + s->frames_rejected),
-          s->tracks, s->latency ? 1000 * s->latency->p99_s : 0, (count_t)s->loops);
+          (count_t)s->frames_processed, (count_t)s->frames_dropped + s->frames_rejected, s->tracks,
+          s->latency ? 1000 * s->latency->p99_s : 0, (count_t)s->loops);
 }
 
 static void print_remark(FILE *out, const char *code, const char *message) {
