@@ -17,5 +17,5 @@ matching '\.py$' | xargs -r ruff format --check --force-exclude
 matching '\.py$' | xargs -r ruff check --force-exclude
 matching '\.py$' | { grep -Ev '^tests/|/tests/|_pb2\.py$' || true; } | xargs -r mypy
 matching '\.(c|cpp)$' | compiled |
-  xargs -r -P "$(nproc)" -n 4 clang-tidy -p build --quiet 2> >(grep -v 'warnings\? generated' >&2)
+  xargs -r -P "$(nproc)" -n 1 clang-tidy -p build --quiet 2> >(grep -v 'warnings\? generated' >&2)
 echo "lint: clean"
