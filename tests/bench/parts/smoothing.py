@@ -12,7 +12,7 @@ import numpy as np
 
 SIGMA_M, SIGMA_RAD = 0.01, 0.002
 RELINEARISE, NEGLIGIBLE = 0.1, 1e-3  # gtsam's own defaults, in metres and radians alike
-BLOCK, BLOCKS = 25, 40  # metres, and so nodes, between crossings; blocks along each side
+BLOCK, BLOCKS = 10, 40  # metres, and so nodes, between crossings; blocks along each side
 NOISE = gtsam.noiseModel.Diagonal.Sigmas(np.array([SIGMA_RAD] * 3 + [SIGMA_M] * 3))
 
 
