@@ -40,7 +40,8 @@ struct vins_direct {
   vins_pose T_map_world;
 
   phase phase;
-  bool stepped;   /* there has been a frame */
+  bool stepped; /* there has been a frame */
+  bool has_run;
   bool run_ended; /* the next run counts as a reset */
   bool has_start; /* `start` is given and not yet used */
   vins_state start;
@@ -144,11 +145,16 @@ static bool rigs_differ(const vins_rig *a, const vins_rig *b) {
 }
 
 /* A run keeps the cameras that it began with, so that its keyframes agree with one another. When
- * the VIO has found better ones, another run takes over from where that one has come to. */
+ * the VIO has found better ones, another run takes over. The camera led the way so far, so it is
+ * the camera that keeps its pose, and the IMU that moves. */
 static void recalibrate(vins_direct *direct, const vins_rig *rig) {
   vins_state *state = &direct->result.estimate.state;
   bool running = direct->phase == RUNNING;
-  if (running) *state = propagate(direct, state, direct->stamp_ns);
+  if (running) {
+    *state = propagate(direct, state, direct->stamp_ns);
+    vins_pose T_world_cam = pose_mul(state->T_world_imu, direct->track.rig.camera[0].T_imu_cam);
+    state->T_world_imu = pose_mul(T_world_cam, pose_inverse(rig->camera[0].T_imu_cam));
+  }
   stop(direct, VINS_INITIALISING);
   if (running) direct->run_ended = false, direct->retry_ns = INT64_MIN;
   vins_direct_graph_retire_keys(direct->track.graph);
@@ -182,6 +188,8 @@ static const start_sigmas *guess_start(vins_state *state, const vins_direct *dir
   if (hint) {
     vins_quat q = hint->exposure.T_world_imu.q;
     *state = levelled(direct, quat_unrotate(q, v3(0, 0, 1)), t_ns);
+    /* The first run shares the VIO's frame, which is the map's in a map's first session. */
+    if (!direct->has_run) state->T_world_imu = hint->exposure.T_world_imu;
     state->velocity = quat_rotate(state->T_world_imu.q, quat_unrotate(q, hint->exposure.velocity));
     state->gyro_bias = hint->exposure.gyro_bias;
     return &HINTED_START;
@@ -204,6 +212,7 @@ static void start_filter(vins_filter *filter, const vins_state *state, const sta
 
 static void run(vins_direct *direct) {
   direct->phase = RUNNING;
+  direct->has_run = true;
   direct->track.starting = false;
   direct->result.estimate.tracking = VINS_TRACKING;
   direct->result.estimate.resets += direct->run_ended;

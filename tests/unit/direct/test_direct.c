@@ -207,7 +207,10 @@ TEST(it_waits_for_a_vio_that_cannot_start) {
   run->hinted = run->hint_is_empty = true;
   assert_int_equal(run_for(run, 0.8).tracking, VINS_INITIALISING);
   run->hint_is_empty = false;
-  assert_int_equal(run_for(run, 0.1).tracking, VINS_TRACKING);
+  vins_estimate first = run_for(run, 0.1);
+  assert_int_equal(first.tracking, VINS_TRACKING);
+  assert_pose_near(first.state.T_world_imu, sim_truth(run->sim, first.state.t_ns).T_world_imu, 1e-9,
+                   1e-9);
   run_free(run);
 }
 
