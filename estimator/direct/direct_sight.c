@@ -14,6 +14,9 @@ static const double GROSS_CHI2 = 1000;
 /* An alignment whose last steps dither, in images that agree this well, is only less exact. */
 static const double DITHER_AGREEMENT = 0.5, DITHER_VARIANCE = 4;
 
+/* The prediction may outvote pixels only while it has been proving right. */
+static const double TRUSTED_DOUBT = 1.5;
+
 /* A sighting informs if the graph's doubt about that key is this many times its own. */
 static const double INFORMS_SIGMAS = 2;
 
@@ -30,8 +33,10 @@ static bool align(vins_sighting *sighting, double *chi2, const vins_direct_track
                   const vins_frame *frame, const vins_keyframe *keyframe,
                   const vins_link *believed) {
   double sigma = 3 * view_sigma(believed, vins_keyframe_view(keyframe));
-  vins_align_guess guess = {
-      .T_key_imu = believed->T_from_to, .sigma = sigma, .covariance = believed->covariance};
+  vins_align_guess guess = {.T_key_imu = believed->T_from_to,
+                            .sigma = sigma,
+                            .covariance =
+                                track->doubt < TRUSTED_DOUBT ? believed->covariance : NULL};
   vins_alignment result;
   vins_align_verdict verdict =
       vins_align(&result, keyframe, frame, &track->rig, &guess, track->settings);
