@@ -8,7 +8,7 @@
 
 #define OFF_CURVE 0.7 /* of the tile's pixels */
 
-vins_keyframe *vins_keyframe_allocate(const vins_camera cameras[2], int count) {
+vins_keyframe *vins_keyframe_allocate(const vins_camera *cameras, int count) {
   vins_keyframe *keyframe = calloc(1, sizeof *keyframe + (size_t)count * sizeof(vins_tile));
   if (!keyframe) return NULL;
   atomic_init(&keyframe->references, 1);

@@ -19,8 +19,8 @@ struct vins_keyframe {
   vins_tile tiles[];
 };
 
-/* An empty keyframe with room for `count` tiles, or NULL without memory. */
-vins_keyframe *vins_keyframe_allocate(const vins_camera cameras[2], int count);
+/* An empty keyframe of two cameras, with room for `count` tiles, or NULL without memory. */
+vins_keyframe *vins_keyframe_allocate(const vins_camera *cameras, int count);
 
 /* Indexes and summarises the tiles, which are in order of level. Returns false if the finest level
  * has too few, or any has too many. */

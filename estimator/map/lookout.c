@@ -110,7 +110,7 @@ bool vins_look_for_cover(vins_lookout *lookout, int node, const vins_link *belie
 
 /* Takes linked and unlinked keyframes by turns: the first are sure, and the second close loops. */
 void vins_look_around(vins_lookout *lookout, int node, const vins_link *belief, int wanted) {
-  candidate list[CANDIDATES];
+  candidate list[CANDIDATES] = {0};
   int count = expected(list, lookout, node, belief), next[2] = {0};
   for (int turn = 0;
        turn < 2 * count && lookout->count < wanted && lookout->tried_count < wanted + 2; turn++) {
