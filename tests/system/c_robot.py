@@ -13,11 +13,11 @@ class ClientError(Exception):
 class CRobot:
     """robot.do("move", 20, 0) gives the command's numbers, or raises the library's message."""
 
-    def __init__(self, prefix=(), duration_s=60, frame_rate=20):
+    def __init__(self, prefix=(), duration_s=60, frame_rate=20, patience_s=2 * PATIENCE_S):
         command = [*prefix, BUILD / "tests/client_driver", str(duration_s), str(frame_rate)]
         pipe = subprocess.PIPE
         self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, bufsize=0)
-        self.warnings = []
+        self.patience_s, self.warnings = patience_s, []
 
     def connect(self, endpoints, timeout_s=PATIENCE_S, outage_s=PATIENCE_S, keys=()):
         self.do("connect", endpoints, timeout_s, outage_s, *keys)
@@ -28,7 +28,7 @@ class CRobot:
 
     def finish(self):
         while True:
-            assert select.select([self.process.stdout], [], [], 2 * PATIENCE_S)[0], "no answer"
+            assert select.select([self.process.stdout], [], [], self.patience_s)[0], "no answer"
             kind, _, rest = self.process.stdout.readline().decode().strip().partition(" ")
             if kind == "ok":
                 return [float(word) for word in rest.split()]

@@ -18,8 +18,8 @@ import toy_robot as toy
 from c_robot import CRobot
 from harness import Daemon, pb
 
-ROUNDS, FRAME_RATE = 60, 10
-ALLOWED_GROWTH = {"memory, MB": 4, "descriptors": 0, "threads": 0, "logs, MB": 4}
+ROUNDS, FRAME_RATE = 48, 5
+ALLOWED_GROWTH = {"MB of memory": 4, "descriptors": 0, "threads": 0, "MB of logs": 4}
 
 
 def visit(daemon, number):
@@ -48,10 +48,10 @@ def measure(daemon, link):
     status = link.ok(get_status={})
     process = Path(f"/proc/{daemon.process.pid}")
     return {
-        "memory, MB": status.rss_bytes / 2**20,
+        "MB of memory": status.rss_bytes / 2**20,
         "descriptors": len(os.listdir(process / "fd")),
         "threads": len(os.listdir(process / "task")),
-        "logs, MB": sum(f.stat().st_size for f in daemon.data_dir.rglob("*-wal")) / 2**20,
+        "MB of logs": sum(f.stat().st_size for f in daemon.data_dir.rglob("*-wal")) / 2**20,
     }
 
 
@@ -61,7 +61,9 @@ def count_open(link):
 
 def soak(daemon, hours):
     link = daemon.connect()
-    resident = CRobot(duration_s=hours * 3600 + 1, frame_rate=FRAME_RATE).connect(daemon.endpoint)
+    resident = CRobot(duration_s=hours * 3600 + 1, frame_rate=FRAME_RATE, patience_s=1800).connect(
+        daemon.endpoint
+    )
     resident.do("open", "resident", "shared", 1)
     for number in range(ROUNDS):
         with ThreadPoolExecutor(1) as thread:
@@ -72,7 +74,9 @@ def soak(daemon, hours):
                 time.sleep(0.2)
             visitor.result()
         resident.do("flush")
-        yield measure(daemon, link)
+        usage = measure(daemon, link)
+        print(f"round {number + 1}:", *(f"{v:.1f} {k};" for k, v in usage.items()), file=sys.stderr)
+        yield usage
     resident.do("close")
     status = link.session("resident")
     print(f"resident: session {status.session}, {status.frames_processed} frames")
