@@ -71,8 +71,9 @@ TEST(damaged_and_repeated_requests_read_as_protobuf_c_reads_them) {
   assert_in_range(accepted, 100, tried - 100);
   memcpy(bytes + size, bytes, size);
   assert_true(check_agreement(bytes, 2 * size));
-  memcpy(bytes + size, "\x1a\x04\x2a\x02\x12\x00", 6); /* a second body, with an empty image */
-  assert_true(check_agreement(bytes, size + 6));
+  const uint8_t empty_image[] = {0x1a, 4, 0x2a, 2, 0x12, 0}; /* data { frame { image0 {} } } */
+  memcpy(bytes + size, empty_image, sizeof empty_image);
+  assert_true(check_agreement(bytes, size + sizeof empty_image));
   vinsd_arena_clear(&source);
 }
 
