@@ -6,6 +6,7 @@
 #include "estimator/vision/frame.h"
 
 #include <inttypes.h>
+#include <malloc.h>
 #include <stdlib.h>
 
 enum { RECENT_SAMPLES = 4096 };
@@ -80,7 +81,10 @@ static bool disk_turn(void *context) {
   case VINSD_JOB_CLOSE: close_stream(robot, job->session); break;
   default: break;
   }
+  bool ended = job->kind == VINSD_JOB_END || job->kind == VINSD_JOB_CLOSE;
   vinsd_post(robot->services, job);
+  /* A session leaves holes among the blocks that outlive it, and malloc would keep their pages. */
+  if (ended) malloc_trim(0);
   return true;
 }
 

@@ -7,7 +7,6 @@
 #include "proto/convert.h"
 
 #include <inttypes.h>
-#include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -344,18 +343,17 @@ static void tend_open(const vinsd_roster *roster, vinsd_robot *robot) {
 }
 
 void vinsd_roster_tend(vinsd_roster *roster) {
-  bool freed = false;
+
   for (vinsd_robot **link = &roster->robots, *robot; (robot = *link);) {
     vinsd_robot *next = robot->loop.next;
     if (robot->loop.state == VINSD_OPEN) tend_open(roster, robot);
     if (robot->loop.state == VINSD_CLOSED && vinsd_robot_try_free(robot)) {
       *link = next;
-      freed = true;
+
     } else {
       link = &robot->loop.next;
     }
   }
-  if (freed && !roster->robots) malloc_trim(0); /* too slow while anyone streams */
 }
 
 void vinsd_roster_clear(vinsd_roster *roster) {
