@@ -31,7 +31,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   while (input.size) {
     uint64_t order = fuzz_integer(&input, 1), is_frame = order & 1;
     uint64_t step =
-        order & 2 ? fuzz_integer(&input, 1 + (int)(order >> 5)) : 5000000 << 3 * is_frame;
+        order & 2 ? fuzz_integer(&input, 1 + (int)(order >> 5)) : UINT64_C(5000000) << 3 * is_frame;
     int64_t t_ns = (int64_t)(clocks[is_frame] + (order & 4 ? 0 - step : step));
     if (!(order & 8)) clocks[is_frame] = (uint64_t)t_ns;
     if (is_frame)
