@@ -43,12 +43,15 @@ def groups(bench):
 
 
 def measure(bench, recording):
-    """A recording that cannot be run spoils only its own row."""
+    """A run that fails spoils only its own cells. Tracks give `direct` nothing to work on."""
+    summary, scores = {}, {}
     try:
         summary, scores = bench.run(recording, "--estimates", "vio,fused")
-        return summary, scores | bench.run(recording, "--estimates", "direct")[1]
+        if not any(recording.glob("**/cam0/tracks.csv")):
+            scores |= bench.run(recording, "--estimates", "direct")[1]
     except RuntimeError as error:
-        return {"error": str(error)}, {}
+        summary["error"] = str(error)
+    return summary, scores
 
 
 def ate(scores, estimate):
@@ -60,7 +63,7 @@ def metres(value):
 
 
 def row(recording, summary, scores):
-    if "error" in summary:
+    if "frames" not in summary:
         return [recording.name, *["failed"] * (len(ESTIMATES) + 3)]
     share = scores.get("vio", {"poses": 0})["poses"] / max(summary["frames"], 1)
     errors = [metres(ate(scores, estimate)) for estimate in ESTIMATES]

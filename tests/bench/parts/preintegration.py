@@ -5,6 +5,7 @@ from statistics import mean
 
 MODELS = ("cpi1", "cpi2", "discrete")
 TIMINGS = {"after": "held forward, as in the paper", "auto": "the default"}
+HEADER = ("IMU", "Sample timing", *MODELS)
 GAZEBO_RUNS = {100: 6, 200: 3, 400: 2}
 # Metres and degrees by model: Eckenhoff, Geneva and Huang, IJRR 2019, the table of IMU frequencies.
 PAPER = {
@@ -19,12 +20,19 @@ def means(rows):
     return [mean(column) for column in zip(*rows, strict=True)]
 
 
-def cell(errors):
-    return f"{errors[0]:.4f} m, {errors[1]:.3f}°"
+def ordering(errors):
+    """The models from best to worst in position. Those within 2% count as level."""
+    ranked = sorted(zip((error[0] for error in errors), MODELS, strict=True))
+    steps = (
+        f" {'<' if worse > 1.02 * better else '≈'} {model}"
+        for (better, _), (worse, model) in itertools.pairwise(ranked)
+    )
+    return ranked[0][1] + "".join(steps)
 
 
 def paper_row(rate):
-    return [f"{rate} Hz", "the paper's figures", *(f"{m:.3f} m, {d:.3f}°" for m, d in PAPER[rate])]
+    cells = (f"{m:.3f} m, {d:.3f}°" for m, d in PAPER[rate])
+    return [f"{rate} Hz", "the paper's figures", *cells, ordering(PAPER[rate])]
 
 
 def measure(bench, function, rates):
@@ -32,9 +40,17 @@ def measure(bench, function, rates):
     return dict(zip(cases, bench.each(lambda case: function(*case), cases), strict=True))
 
 
-def rows_of(results, rate, show):
+def error_cells(errors):
+    return [*(f"{error[0]:.4f} m, {error[1]:.3f}°" for error in errors), ordering(errors)]
+
+
+def nees_cells(errors):
+    return [f"{error[2]:.2f}, {error[3]:.2f}" for error in errors]
+
+
+def rows_of(results, rate, cells):
     return [
-        [f"{rate} Hz", words, *(show(results[rate, timing, model]) for model in MODELS)]
+        [f"{rate} Hz", words, *cells([results[rate, timing, model] for model in MODELS])]
         for timing, words in TIMINGS.items()
     ]
 
@@ -59,10 +75,10 @@ def gazebo(bench):
         return means((score["rmse_m"], score["rmse_deg"]) for score in scores)
 
     results = measure(bench, errors, runs)
-    rows = [row for rate in runs for row in (paper_row(rate), *rows_of(results, rate, cell))]
+    rows = [row for rate in runs for row in (paper_row(rate), *rows_of(results, rate, error_cells))]
     counts = ", ".join(f"{count} at {rate} Hz" for rate, count in runs.items())
     caption = f"Mean unaligned RMSE on the paper's own Gazebo runs ({counts})."
-    bench.table(caption, ["IMU", "Sample timing", *MODELS], rows)
+    bench.table(caption, [*HEADER, "Order in position"], rows)
 
 
 def simulated(bench):
@@ -74,16 +90,11 @@ def simulated(bench):
         return means(map(float, line.split()) for line in lines)
 
     results = measure(bench, errors, rates)
-    where = f"over {seeds} seeds of the simulator's flight, {seconds} s each"
-    for caption, show in (
-        (f"Mean unaligned RMSE {where}.", cell),
-        (
-            "Mean NEES of position and of orientation in those runs.",
-            "{0[2]:.2f}, {0[3]:.2f}".format,
-        ),
-    ):
-        rows = [row for rate in rates for row in rows_of(results, rate, show)]
-        bench.table(caption, ["IMU", "Sample timing", *MODELS], rows)
+    caption = f"Mean unaligned RMSE over {seeds} seeds of the simulator's flight, {seconds} s each."
+    rows = [row for rate in rates for row in rows_of(results, rate, error_cells)]
+    bench.table(caption, [*HEADER, "Order in position"], rows)
+    rows = [row for rate in rates for row in rows_of(results, rate, nees_cells)]
+    bench.table("Mean NEES of position and of orientation in those runs.", HEADER, rows)
 
 
 def run(bench):
