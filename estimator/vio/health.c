@@ -4,13 +4,15 @@
 
 #include <stdio.h>
 
-enum { FEWEST_TO_TRACK = 6, FEWEST_TO_START = 10 };
+enum { FEWEST_TO_TRACK = 6 };
 
 static const double BEHIND = -0.1;         /* 1/m: no noise puts a point this far past infinity */
 static const double MOST_SPEED = 150;      /* m/s */
 static const double MOST_GYRO_BIAS = 0.5;  /* rad/s */
 static const double MOST_ACCEL_BIAS = 2.5; /* m/s^2 */
 static const double MOST_NOISE_RAD = 0.015;
+static const double MOST_DOUBTS =
+    4.5; /* that a camera's parameter may move: 9 degrees, 9 cm, 4.5% */
 static const double MOST_OFFSET_S = 0.15;
 
 vins_support vins_health_support(const vins_window *window) {
@@ -22,7 +24,8 @@ vins_support vins_health_support(const vins_window *window) {
     support.offered++;
     if (landmark->rejected || landmark->point.inverse_distance < BEHIND) continue;
     support.supported++;
-    support.ranged += landmark->has_depth && landmark->point.inverse_distance > 0;
+    support.ranged +=
+        landmark->in_stereo && landmark->has_depth && landmark->point.inverse_distance > 0;
   }
   return support;
 }
@@ -32,7 +35,17 @@ bool vins_health_sees(vins_support support) {
 }
 
 bool vins_health_can_start(vins_support support) {
-  return support.ranged >= FEWEST_TO_START && 3 * support.ranged >= support.offered;
+  return support.ranged >= VINS_FEWEST_TO_START && 4 * support.ranged >= support.offered;
+}
+
+/* A free calibration would otherwise absorb any disagreement between the sensors. */
+static double calibration_moved(const vins_window *window) {
+  const vins_calibration *calibration = &window->calibration;
+  double most = 0;
+  for (int i = 0; i < VINS_CAL_OFFSET; i++)
+    if (calibration->doubt[i] > 1e-3)
+      most = vins_max(most, fabs(calibration->moved[i]) / calibration->doubt[i]);
+  return most;
 }
 
 bool vins_health_is_sound(char *symptom, size_t size, const vins_window *window) {
@@ -45,6 +58,8 @@ bool vins_health_is_sound(char *symptom, size_t size, const vins_window *window)
       {"gyro bias", "rad/s", v3_norm(state->gyro_bias), MOST_GYRO_BIAS},
       {"accelerometer bias", "m/s^2", v3_norm(state->accel_bias), MOST_ACCEL_BIAS},
       {"time offset", "s", fabs(window->calibration.offset_s), MOST_OFFSET_S},
+      {"change in calibration", "times what is plausible", calibration_moved(window) / MOST_DOUBTS,
+       1},
       {"reprojection error", "px", window->pixel_sigma,
        MOST_NOISE_RAD * window->calibration.camera[0].lens.fx},
       {"position sigma", "m",

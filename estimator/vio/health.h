@@ -4,10 +4,14 @@
 
 #include "estimator/vio/window.h"
 
+/* Only stereo gives the scale at once: to one camera, a steady drive looks the same at any speed.
+ */
+enum { VINS_FEWEST_TO_START = 10 };
+
 typedef struct {
   int offered;   /* landmarks that both the newest frame and an earlier one were said to see */
   int supported; /* those of them that fit */
-  int ranged;    /* those of these whose depth is known, and not negative */
+  int ranged;    /* those of these that stereo has put at a known and positive depth */
 } vins_support;
 
 vins_support vins_health_support(const vins_window *window);

@@ -3,6 +3,7 @@
 #include "estimator/math/vec.h"
 
 static const double MEMORY_S = 0.5;
+static const double NOISELESS = 1e-8; /* (rad/s)^2: quieter than any MEMS gyro, so simulated */
 /* Vibration largely cancels within a frame's interval, so only a share of it counts. */
 static const double ROUGH_SHARE = 0.5;
 
@@ -41,6 +42,13 @@ void vins_imu_noise_update(vins_imu_noise *noise, const vins_imu_history *histor
       gain * (roughness(s[0].gyro, s[1].gyro, s[2].gyro, s[3].gyro) - noise->gyro_variance);
   noise->accel_variance +=
       gain * (roughness(s[0].accel, s[1].accel, s[2].accel, s[3].accel) - noise->accel_variance);
+}
+
+bool vins_imu_noise_is_stuck(const vins_imu_noise *noise, const vins_imu_history *history,
+                             vins_imu_sample sample) {
+  if (noise->gyro_variance < NOISELESS) return false;
+  vins_imu_sample last = vins_imu_history_at(history, vins_imu_history_count(history) - 1);
+  return v3_distance(sample.gyro, last.gyro) == 0 && v3_distance(sample.accel, last.accel) == 0;
 }
 
 static double raised(double given, double rough, double unmodelled) {

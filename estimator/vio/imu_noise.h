@@ -15,6 +15,10 @@ typedef struct {
 /* Learns from the history's newest sample. */
 void vins_imu_noise_update(vins_imu_noise *noise, const vins_imu_history *history);
 
+/* Whether a sample only repeats the history's newest, which no noisy sensor that works would do. */
+bool vins_imu_noise_is_stuck(const vins_imu_noise *noise, const vins_imu_history *history,
+                             vins_imu_sample sample);
+
 /* The given figures, raised where the samples are plainly noisier, and where the tracks are sharp
  * enough to expose errors that the figures leave out. */
 vins_imu_spec vins_imu_noise_spec(const vins_imu_noise *noise, vins_imu_spec given,

@@ -61,7 +61,7 @@ static bool add_landmark(vins_window *window, const vins_track *track) {
   if (window->landmark_count == VINS_WINDOW_LANDMARKS) return false;
   vins_landmark *landmark = window->landmarks[window->landmark_count];
   landmark->count = 0;
-  landmark->has_depth = landmark->rejected = false;
+  landmark->has_depth = landmark->in_stereo = landmark->rejected = false;
   bool added = add_sightings(landmark, vins_window_newest(window), track);
   window->landmark_count += added;
   return added;
@@ -134,6 +134,7 @@ void vins_landmarks_weed(vins_window *window, double limit_px) {
       kept_now += fits && sighting->frame == newest;
     }
     if (landmark->seen_ns != newest->stamp_ns) continue;
+    landmark->in_stereo |= kept_now == 2;
     landmark->rejected = !kept_now || 3 * kept < 2 * landmark->count;
     /* What is left of a track that fits so badly fits by chance. */
     for (int s = 0; 3 * kept < 2 * landmark->count && s < landmark->count; s++)

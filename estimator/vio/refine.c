@@ -4,6 +4,8 @@
 #include "estimator/vio/landmarks.h"
 #include "estimator/vio/solve.h"
 
+#include <string.h>
+
 enum { STARTING_STEPS = 12, RUNNING_STEPS = 5 };
 
 /* A track's errors are correlated in time, so it is never trusted beyond this. */
@@ -26,9 +28,13 @@ static void learn_noise(vins_window *window, double gain) {
 
 bool vins_window_refine(vins_window *window) {
   bool starting = window->starting;
+  double freedom[VINS_CAL_PARTS];
+  memcpy(freedom, window->calibration.freedom, sizeof freedom);
   if (!vins_window_solve(window, starting ? STARTING_STEPS : RUNNING_STEPS)) return false;
   double error_px = vins_landmarks_newest_error(window);
   if (!starting && error_px > DISPUTE_SIGMAS * window->pixel_sigma) {
+    memcpy(window->calibration.freedom, freedom, sizeof freedom);
+    window->disputed_ns = vins_window_newest(window)->stamp_ns;
     vins_inertial_doubt(window, DISPUTE_DOUBT);
     if (!vins_window_solve(window, RUNNING_STEPS)) return false;
     error_px = vins_landmarks_newest_error(window);

@@ -27,6 +27,7 @@ typedef struct {
   vins_vec3 position;
   vins_vec3 velocity, rate;              /* in the camera's frame */
   vins_vec2 focal_change, centre_change; /* since this view's rays were made */
+  vins_vec2 per_focal;                   /* one over the focal lengths of that time */
 } vins_view;
 
 /* The columns of a residual's row: the camera's own ten, as in calibration.h, then these. */
@@ -70,17 +71,24 @@ vins_reproject(vins_vec2 *res, vins_reproject_jac *jac, const vins_view *view,
   if (!(along > 0 && 4 * along * along > v3_dot(h, h))) return false;
   double scale = 1 / along;
   double miss[2] = {scale * v3_dot(ray->d_pixel[0], h), scale * v3_dot(ray->d_pixel[1], h)};
-  res->x = miss[0] + ray->normalised.x * view->focal_change.x + view->centre_change.x;
-  res->y = miss[1] + ray->normalised.y * view->focal_change.y + view->centre_change.y;
+  /* The predicted place, not the observed one: a derivative that shared the pixel's noise would
+   * bias the focal length. */
+  vins_vec2 place = v2(ray->normalised.x + miss[0] * view->per_focal.x,
+                       ray->normalised.y + miss[1] * view->per_focal.y);
+  res->x = miss[0] + place.x * view->focal_change.x + view->centre_change.x;
+  res->y = miss[1] + place.y * view->focal_change.y + view->centre_change.y;
   if (!jac) return true;
+  double zoom[2] = {1 + view->focal_change.x * view->per_focal.x,
+                    1 + view->focal_change.y * view->per_focal.y};
 #pragma GCC unroll 2
   for (int i = 0; i < 2; i++) {
-    vins_vec3 by_h = v3_scale(v3_add_scaled(ray->d_pixel[i], ray->bearing, -miss[i]), scale);
+    vins_vec3 by_h =
+        v3_scale(v3_add_scaled(ray->d_pixel[i], ray->bearing, -miss[i]), scale * zoom[i]);
     vins_vec3 by_shift = v3_scale(by_h, -point->inverse_distance), by_turn = v3_cross(by_h, h);
     double *row = jac->row[i];
     v3_store(row + VINS_P, by_shift);
     v3_store(row + VINS_R, by_turn);
-    row[6] = i ? 0 : ray->normalised.x, row[7] = i ? ray->normalised.y : 0;
+    row[6] = i ? 0 : place.x, row[7] = i ? place.y : 0;
     row[8] = !i, row[9] = i;
     row[VINS_ROW_OFFSET] = v3_dot(by_shift, view->velocity) + v3_dot(by_turn, view->rate);
     row[VINS_ROW_RESIDUAL] = i ? res->y : res->x;

@@ -54,13 +54,12 @@ static void share_out(double *shares, const vins_landmark *landmark) {
   }
 }
 
-static void retire_landmarks(vins_window *window, const vins_window_frame *leaving,
-                             bool ids_return) {
+static void retire_landmarks(vins_window *window, bool oldest_leaves, bool ids_return) {
   bool crowded = window->landmark_count > VINS_WINDOW_LANDMARKS - VINS_WINDOW_TRACKS / 2;
   vins_schur_begin(window, vins_window_bend(window));
   for (int i = 0; i < window->landmark_count; i++) {
     vins_landmark *landmark = window->landmarks[i];
-    bool anchored = landmark->sightings[0].frame == leaving;
+    bool anchored = oldest_leaves && landmark->sightings[0].frame->index == 0;
     bool finished = !vins_landmark_in_view(window, landmark) &&
                     (anchored || landmark->rejected || crowded || !ids_return);
     if (!anchored && !finished) continue;
@@ -106,13 +105,13 @@ static bool retire_oldest_inertial(vins_window *window) {
   return marginalise(window, frame, true, !frame->keyframe);
 }
 
-/* The oldest keyframe, if the pose window is full or that keyframe has nothing left to give. */
-static vins_window_frame *keyframe_to_retire(const vins_window *window, bool ids_return) {
+/* Whether the pose window is too long, or its oldest keyframe has nothing left to give. */
+static bool oldest_must_leave(const vins_window *window, bool ids_return) {
   int keyframes = vins_window_first_inertial(window);
-  if (keyframes > window->settings.vio_keyframes * (ids_return ? 2 : 1)) return window->frames[0];
+  if (keyframes > window->settings.vio_keyframes * (ids_return ? 2 : 1)) return true;
   for (int i = 0; i < window->landmark_count; i++)
-    if (window->landmarks[i]->sightings[0].frame->index == 0) return NULL;
-  return keyframes > 1 ? window->frames[0] : NULL;
+    if (window->landmarks[i]->sightings[0].frame->index == 0) return false;
+  return keyframes > 1;
 }
 
 /* A prior made under a stereo geometry that has since moved is wrong in its detail, and sure of
@@ -141,12 +140,12 @@ bool vins_window_slide(vins_window *window, int inertial_frames, bool ids_return
   bool sound = true;
   blur_prior(window);
   vins_landmarks_tidy(window);
-  retire_landmarks(window, NULL, ids_return);
+  retire_landmarks(window, false, ids_return);
   while (window->inertial_count >= inertial_frames) sound &= retire_oldest_inertial(window);
   vins_landmarks_tidy(window);
-  for (vins_window_frame *leaving; (leaving = keyframe_to_retire(window, ids_return));) {
-    retire_landmarks(window, leaving, ids_return);
-    sound &= marginalise(window, leaving, false, true);
+  while (oldest_must_leave(window, ids_return)) {
+    retire_landmarks(window, true, ids_return);
+    sound &= marginalise(window, window->frames[0], false, true);
     vins_landmarks_tidy(window);
   }
   return sound;

@@ -17,6 +17,7 @@ static const double BOLD_GAIN = 0.2;
 /* Gauss-Newton first: a share of the diagonal would swamp the directions that are weakly known. */
 static const double FIRST_DAMPING = 1e-5;
 static const double DAMPING_GROWTH = 30;
+static const double CALM_S = 1;
 static const double FROZEN = 1e14;
 
 typedef struct {
@@ -55,7 +56,9 @@ static bool factor(vins_window *window, double damping, bool calibrate) {
   bool young =
       window->starting && window->frame_count > 1 && window->frame_count < VINS_WINDOW_INERTIAL;
   double sharpness = window->track_noise > 0 ? window->pixel_sigma / window->track_noise : 1;
-  if (calibrate && damping == 0 && !young)
+  /* Nor is a quarrel with the IMU evidence against the cameras. */
+  bool calm = vins_seconds(vins_window_newest(window)->stamp_ns - window->disputed_ns) > CALM_S;
+  if (calibrate && damping == 0 && !young && calm)
     vins_calibration_judge(&window->calibration, system, sharpness, window->starting);
   for (int i = calibration; i < system->n && !calibrate; i++) system->a[i][i] += FROZEN;
   vins_calibration_add_prior(&window->calibration, system);

@@ -14,15 +14,18 @@ static const vins_start_sigmas GIVEN = {.position = 1e-4,
                                         .accel_bias = 0.03};
 
 static const int64_t GRAVITY_REACH_NS = 150000000; /* of samples averaged to find it */
+static const double GRAVITY_FACTOR = 3;            /* by which manoeuvres may change the reading */
 static const int64_t RATE_REACH_NS = 10000000;
 
-bool vins_start_guess(vins_start *start, vins_pose last, const vins_imu_history *history,
-                      int64_t t_ns) {
+bool vins_start_guess(vins_start *start, vins_pose last, double gravity,
+                      const vins_imu_history *history, int64_t t_ns) {
   vins_vec3 up = v3_zero();
+  size_t from = vins_imu_history_find(history, t_ns - GRAVITY_REACH_NS);
   size_t to = vins_imu_history_find(history, t_ns + RATE_REACH_NS);
-  for (size_t i = vins_imu_history_find(history, t_ns - GRAVITY_REACH_NS); i < to; i++)
-    up = v3_add(up, vins_imu_history_at(history, i).accel);
-  if (!(v3_norm(up) > 1e-6)) return false;
+  for (size_t i = from; i < to; i++) up = v3_add(up, vins_imu_history_at(history, i).accel);
+  double expected = gravity * (double)(to - from);
+  if (!(v3_norm(up) > expected / GRAVITY_FACTOR && v3_norm(up) < expected * GRAVITY_FACTOR))
+    return false;
   vins_quat level = quat_between(quat_rotate(last.q, up), v3(0, 0, 1));
   *start = (vins_start){{.t_ns = t_ns, .T_world_imu = {quat_mul(level, last.q), last.p}}, GUESSED};
   return true;

@@ -14,9 +14,9 @@ typedef struct {
 } vins_start;
 
 /* At `last`'s position and heading, levelled by the accelerometer, with velocity and biases
- * unknown. Returns false if the IMU has said nothing lately. */
-bool vins_start_guess(vins_start *start, vins_pose last, const vins_imu_history *history,
-                      int64_t t_ns);
+ * unknown. Returns false if the IMU has lately read nothing that could be gravity. */
+bool vins_start_guess(vins_start *start, vins_pose last, double gravity,
+                      const vins_imu_history *history, int64_t t_ns);
 
 /* From a state that a client gave. */
 vins_start vins_start_given(const vins_state *given, const vins_imu_spec *spec,

@@ -23,6 +23,9 @@ static const double START_TILT_RAD = 0.015;
 
 /* Within this of a state's time, the exposure is reached by the state's own rates. */
 static const double RETIME_S = 0.003;
+static const double PROVEN_S = 14;
+static const double STUCK_S = 0.1;
+static const double STALLED_S = 2;
 static const double LOST_SIGMA_M = 3; /* gained while coasting */
 
 typedef enum { WAITING, STARTING, RUNNING } phase;
@@ -45,7 +48,9 @@ struct vins_vio {
   vins_state start;
   vins_calibration trusted; /* what a restart begins with */
   int64_t lookahead_ns;     /* from a frame's stamp to its state */
-  int64_t stamp_ns, started_ns, sighted_ns;
+  int64_t stamp_ns, started_ns, sighted_ns, sampled_ns;
+  int64_t startable_ns; /* the last frame that ran, or that offered enough to start from */
+  double probation_s;
   double sighted_variance; /* of the position, at `sighted_ns` */
   const vins_track *tracks;
   size_t track_count;
@@ -95,7 +100,10 @@ static void stop(vins_vio *vio, vins_tracking tracking) {
   vio->odometry.rig = vins_report_rig(&vio->given, &vio->trusted);
 }
 
-void vins_vio_reset(vins_vio *vio) { stop(vio, VINS_INITIALISING); }
+void vins_vio_reset(vins_vio *vio) {
+  if (vio->phase == RUNNING) vio->trusted = vio->window->calibration;
+  stop(vio, VINS_INITIALISING);
+}
 
 void vins_vio_start_from(vins_vio *vio, const vins_state *state) {
   vins_vio_reset(vio);
@@ -104,10 +112,22 @@ void vins_vio_start_from(vins_vio *vio, const vins_state *state) {
   vio->has_start = state_is_finite(&vio->start);
 }
 
+/* A stuck sensor's samples are left out, so that its silence is bridged as a gap is. */
+static void add_sample(vins_vio *vio, vins_imu_sample sample) {
+  if (!vins_imu_noise_is_stuck(&vio->noise, vio->history, sample)) {
+    if (!vins_imu_history_add(vio->history, sample)) return;
+    vins_imu_noise_update(&vio->noise, vio->history);
+    vio->sampled_ns = sample.t_ns;
+  } else if ((double)sample.t_ns - (double)vio->sampled_ns > 1e9 * STUCK_S) {
+    vins_warn(
+        &vio->warnings, sample.t_ns, "imu_stuck",
+        "the IMU keeps repeating one reading, so the cameras are carrying on alone; check its "
+        "driver and its cable");
+  }
+}
+
 void vins_vio_add_imu(vins_vio *vio, const vins_imu_sample *samples, size_t count) {
-  for (size_t i = 0; i < count; i++)
-    if (vins_imu_history_add(vio->history, samples[i]))
-      vins_imu_noise_update(&vio->noise, vio->history);
+  for (size_t i = 0; i < count; i++) add_sample(vio, samples[i]);
 }
 
 int64_t vins_vio_lookahead_ns(const vins_vio *vio) {
@@ -131,6 +151,9 @@ static void diverge(vins_vio *vio, const char *symptom) {
       "the cameras and the IMU disagree: %s. Odometry starts again; if this repeats, check the "
       "camera-IMU transform, the IMU's units and the clocks",
       symptom);
+  /* A run that failed young points to a lasting fault, so the next must prove itself for longer. */
+  if (vins_seconds(vio->stamp_ns - vio->started_ns) < PROVEN_S)
+    vio->probation_s = vins_min(2 * vio->probation_s + 1, PROVEN_S / 2);
   stop(vio, VINS_LOST);
 }
 
@@ -185,6 +208,7 @@ vins_status vins_vio_track(vins_vio *vio, const vins_frame *frame, vins_error *e
   if (vio->stepped && stamp_ns <= before_ns)
     return vins_fail(error, VINS_INVALID, "the frame at %lld ns is not after the last, at %lld ns",
                      (long long)stamp_ns, (long long)before_ns);
+  if (!vio->stepped) vio->startable_ns = stamp_ns;
   vio->stepped = true;
   vio->stamp_ns = stamp_ns;
   vins_tracker_motion motion = predict(vio, before_ns);
@@ -199,6 +223,13 @@ vins_status vins_vio_track(vins_vio *vio, const vins_frame *frame, vins_error *e
   return VINS_OK;
 }
 
+static int stereo_tracks(const vins_vio *vio) {
+  int count = 0;
+  for (size_t i = 0; i < vio->track_count; i++)
+    count += vio->tracks[i].seen[0] && vio->tracks[i].seen[1];
+  return count;
+}
+
 static void try_to_start(vins_vio *vio) {
   int64_t t_ns = vio->stamp_ns + vio->lookahead_ns;
   vins_pose last = vio->odometry.estimate.state.T_world_imu;
@@ -206,7 +237,8 @@ static void try_to_start(vins_vio *vio) {
   if (vio->has_start) {
     if (vio->stamp_ns < vio->start.t_ns) return;
     start = vins_start_given(&vio->start, &vio->given.imu, vio->history, t_ns);
-  } else if (!vio->track_count || !vins_start_guess(&start, last, vio->history, t_ns)) {
+  } else if (stereo_tracks(vio) < VINS_FEWEST_TO_START ||
+             !vins_start_guess(&start, last, vio->given.imu.gravity, vio->history, t_ns)) {
     return;
   }
   vins_window_start(vio->window, &vio->trusted, vio->stamp_ns, &start.state, &start.sigmas);
@@ -221,8 +253,9 @@ static void judge_start(vins_vio *vio, vins_support support) {
   const double *P = vio->window->covariance;
   double age_s = vins_seconds(vio->stamp_ns - vio->started_ns);
   bool level = vins_max(P[7 * VINS_R], P[7 * (VINS_R + 1)]) < vins_square(START_TILT_RAD);
-  bool ripe = vio->window->frame_count >= 3 && age_s >= (level ? START_SOONEST_S : START_LATEST_S);
-  if (age_s > 0 && !vins_health_sees(support))
+  bool ripe = vio->window->frame_count >= 3 &&
+              age_s >= vio->probation_s + (level ? START_SOONEST_S : START_LATEST_S);
+  if ((age_s > 0 && !vins_health_sees(support)) || age_s > vio->probation_s + STALLED_S)
     stop(vio, VINS_LOST);
   else if (ripe && vins_health_can_start(support))
     vio->phase = RUNNING;
@@ -234,6 +267,7 @@ static void judge_run(vins_vio *vio, vins_support support) {
   if (vins_health_sees(support) || vio->stamp_ns == vio->started_ns) {
     vio->sighted_ns = vio->stamp_ns;
     vio->sighted_variance = variance;
+    if (vins_seconds(vio->stamp_ns - vio->started_ns) > PROVEN_S) vio->probation_s = 0;
     vio->odometry.estimate.tracking = VINS_TRACKING;
     return;
   }
@@ -317,12 +351,24 @@ static void step_window(vins_vio *vio) {
   if (vio->phase == RUNNING && vio->sighted_ns == vio->stamp_ns) vins_gauge_repin(window);
 }
 
+static void explain_stall(vins_vio *vio) {
+  int stereo = stereo_tracks(vio);
+  if (vio->phase == RUNNING || stereo >= VINS_FEWEST_TO_START) vio->startable_ns = vio->stamp_ns;
+  if (vins_seconds(vio->stamp_ns - vio->startable_ns) > STALLED_S)
+    vins_warn(
+        &vio->warnings, vio->stamp_ns, "cannot_start",
+        "odometry cannot start: it needs %d features that both cameras see, and has %d of %zu "
+        "tracked. Check lighting, lens covers and masks, and that the two views overlap",
+        VINS_FEWEST_TO_START, stereo, vio->track_count);
+}
+
 void vins_vio_solve(vins_vio *vio) {
   vins_diagnosis_step(vio->diagnosis, vio->stamp_ns, vio->tracks, vio->track_count, vio->history,
                       &vio->warnings);
   if (vio->phase == WAITING) try_to_start(vio);
   if (vio->phase != WAITING) step_window(vio);
   if (vio->phase != RUNNING) hold(vio);
+  explain_stall(vio);
 }
 
 vins_status vins_vio_step(vins_vio *vio, const vins_frame *frame, vins_estimate *estimate,

@@ -60,6 +60,7 @@ void vins_window_start(vins_window *window, const vins_calibration *calibration,
   window->frame_count = window->inertial_count = window->landmark_count = 0;
   window->calibration = window->recent = *calibration;
   window->recent_ns = stamp_ns;
+  window->disputed_ns = stamp_ns - 10000000000;
   window->pixel_sigma = 1;
   window->track_noise = 0;
   memset(window->set_aside, 0, sizeof window->set_aside);
@@ -110,7 +111,8 @@ static vins_view place_view(vins_pose T_world_imu, const vins_window_frame *fram
                      .velocity = quat_unrotate(camera->T_imu_cam.q, velocity),
                      .rate = quat_unrotate(camera->T_imu_cam.q, frame->rate),
                      .focal_change = v2(now->fx - then->fx, now->fy - then->fy),
-                     .centre_change = v2(now->cx - then->cx, now->cy - then->cy)};
+                     .centre_change = v2(now->cx - then->cx, now->cy - then->cy),
+                     .per_focal = v2(1 / then->fx, 1 / then->fy)};
 }
 
 static void place_views(const vins_window *window, vins_window_frame *frame) {

@@ -49,6 +49,7 @@ typedef struct {
   int64_t seen_ns;  /* the stamp of that frame */
   vins_point point;
   bool has_depth; /* the sightings fix the inverse distance */
+  bool in_stereo; /* both cameras have seen it at once, and agreed */
   bool rejected;  /* its track has gone astray */
   int count;
   vins_sighting sightings[2 * VINS_WINDOW_FRAMES]; /* oldest first */
@@ -69,7 +70,8 @@ typedef struct {
   vins_calibration calibration;
   vins_calibration recent; /* as it was at `recent_ns`, for telling how fast it moves */
   int64_t recent_ns;
-  bool starting; /* velocity and gravity are still being found */
+  int64_t disputed_ns; /* the stamp of the last frame whose landmarks contradicted the IMU */
+  bool starting;       /* velocity and gravity are still being found */
   vins_vec3 centre;
   vins_system prior;     /* always about the current estimate */
   double track_noise;    /* pixels, as the residuals show it */

@@ -66,6 +66,8 @@ def gazebo(bench):
 
     def errors(rate, timing, model):
         options = ("--init", "truth", "--estimates", "vio", "--imu-model", model)
+        if timing == "after":  # the paper has no time offset, which would make up for its timing
+            options += ("--set", "calibrate.time_offset=false")
         scores = [
             bench.run(folder, *options, "--set", f"rig.imu.timing={timing}")[1]["vio"]["ate"][
                 "none"

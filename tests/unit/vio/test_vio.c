@@ -12,7 +12,8 @@ typedef struct {
   vins_frame *frame;
   size_t next_frame, next_sample;
   int64_t camera_lag_ns; /* stamps are early by this */
-  bool blind;
+  bool blind, one_eyed;
+  void (*spoil)(vins_imu_sample *sample);
   vins_estimate estimate;
   vins_state truth;
 } run;
@@ -49,11 +50,14 @@ static void go(run *r, int frames) {
     int64_t t_ns = sim_frame_time(r->sim, r->next_frame) - r->camera_lag_ns;
     for (int64_t last_ns = 0; last_ns < t_ns + vins_vio_lookahead_ns(r->vio);) {
       vins_imu_sample sample = sim_imu(r->sim, r->next_sample++);
+      if (r->spoil) r->spoil(&sample);
       vins_vio_add_imu(r->vio, &sample, 1);
       last_ns = sample.t_ns;
     }
     size_t count = 0;
-    const vins_track *tracks = sim_tracks(r->sim, r->next_frame, &count);
+    const vins_track *seen = sim_tracks(r->sim, r->next_frame, &count);
+    vins_track tracks[100];
+    for (size_t i = 0; i < count; i++) tracks[i] = seen[i], tracks[i].seen[1] &= !r->one_eyed;
     vins_frame_reset(r->frame, t_ns);
     assert_int_equal(vins_frame_set_tracks(r->frame, tracks, r->blind ? 0 : count, NULL), VINS_OK);
     assert_int_equal(vins_vio_step(r->vio, r->frame, &r->estimate, NULL), VINS_OK);
@@ -182,9 +186,11 @@ TEST(a_wrong_rig_and_clock_are_corrected) {
   go(&r, 160);
   vins_rig found = vins_vio_rig(r.vio);
   assert_near((double)found.time_shift_ns, 25e6, 1e6);
+  vins_vio_reset(r.vio);
+  assert_int_equal(vins_vio_rig(r.vio).time_shift_ns, found.time_shift_ns);
   for (int c = 0; c < 2; c++) {
     assert_pose_near(found.camera[c].T_imu_cam, real.camera[c].T_imu_cam, 0.015, 0.3 * VINS_DEGREE);
-    assert_near(found.camera[c].lens.fx / real.camera[c].lens.fx, 1, 0.005);
+    assert_near(found.camera[c].lens.fx / real.camera[c].lens.fx, 1, 0.003);
   }
   end(&r);
 }
@@ -202,6 +208,57 @@ TEST(a_good_rig_is_left_alone_whatever_the_motion) {
       assert_near(found.camera[c].lens.fx, real.camera[c].lens.fx, 0.1);
     }
     assert_near((double)found.time_shift_ns, 0, 3e6);
+    end(&r);
+  }
+}
+
+TEST(one_camera_alone_does_not_start_a_steady_drive) {
+  vins_rig rig = sim_rig(SIM_RIG_CAR);
+  run r = begin(path(SIM_PATH_CAR, 5), rig, rig, false);
+  r.one_eyed = true;
+  go(&r, 30);
+  assert_int_equal(r.estimate.tracking, VINS_INITIALISING);
+  expect_warning(&r, "cannot_start");
+  r.one_eyed = false;
+  go(&r, 20);
+  assert_int_equal(r.estimate.tracking, VINS_TRACKING);
+  assert_near(v3_norm(r.estimate.state.velocity), 10, 0.3);
+  end(&r);
+}
+
+static void freeze(vins_imu_sample *sample) { sample->gyro = sample->accel = v3_zero(); }
+static void in_g(vins_imu_sample *sample) { sample->accel = v3_scale(sample->accel, 1 / 9.81); }
+
+static void permute(vins_imu_sample *sample) {
+  sample->gyro = v3(sample->gyro.y, sample->gyro.z, sample->gyro.x);
+  sample->accel = v3(sample->accel.y, sample->accel.z, sample->accel.x);
+}
+
+TEST(a_stuck_imu_is_bridged_and_spoils_no_calibration) {
+  run r = begin_plain(path(SIM_PATH_LOOP, 7), true);
+  go(&r, 30);
+  r.spoil = freeze;
+  go(&r, 10);
+  expect_warning(&r, "imu_stuck");
+  r.spoil = NULL;
+  go(&r, 30);
+  assert_pose_near(r.estimate.state.T_world_imu, r.truth.T_world_imu, 0.03, 0.5 * VINS_DEGREE);
+  assert_pose_near(vins_vio_rig(r.vio).camera[0].T_imu_cam,
+                   sim_rig(SIM_RIG_STANDARD).camera[0].T_imu_cam, 1e-3, 1e-3);
+  end(&r);
+}
+
+TEST(a_hopeless_imu_never_makes_a_runaway_that_is_called_tracking) {
+  void (*const faults[])(vins_imu_sample *) = {in_g, permute};
+  for (int i = 0; i < COUNT(faults); i++) {
+    run r = begin_plain(path(SIM_PATH_LOOP, 10), false);
+    r.spoil = faults[i];
+    for (int frame = 0; frame < 100; frame++) {
+      go(&r, 1);
+      if (r.estimate.tracking == VINS_TRACKING)
+        assert_below(v3_norm(r.estimate.state.velocity), 2.5);
+    }
+    assert_int_not_equal(r.estimate.tracking, VINS_TRACKING);
     end(&r);
   }
 }
@@ -248,6 +305,9 @@ int main(int argc, char **argv) {
       cmocka_unit_test(a_client_can_reset_it_but_not_turn_time_back),
       cmocka_unit_test(a_wrong_rig_and_clock_are_corrected),
       cmocka_unit_test(a_good_rig_is_left_alone_whatever_the_motion),
+      cmocka_unit_test(one_camera_alone_does_not_start_a_steady_drive),
+      cmocka_unit_test(a_stuck_imu_is_bridged_and_spoils_no_calibration),
+      cmocka_unit_test(a_hopeless_imu_never_makes_a_runaway_that_is_called_tracking),
       cmocka_unit_test(a_long_rest_neither_drifts_nor_breaks_the_prior),
       cmocka_unit_test(samples_of_the_interval_before_need_not_be_declared)};
   return cmocka_run_group_tests(tests, NULL, NULL);
