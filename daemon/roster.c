@@ -343,13 +343,11 @@ static void tend_open(const vinsd_roster *roster, vinsd_robot *robot) {
 }
 
 void vinsd_roster_tend(vinsd_roster *roster) {
-
   for (vinsd_robot **link = &roster->robots, *robot; (robot = *link);) {
     vinsd_robot *next = robot->loop.next;
     if (robot->loop.state == VINSD_OPEN) tend_open(roster, robot);
     if (robot->loop.state == VINSD_CLOSED && vinsd_robot_try_free(robot)) {
       *link = next;
-
     } else {
       link = &robot->loop.next;
     }
