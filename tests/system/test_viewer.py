@@ -61,9 +61,11 @@ def see_the_map(page, daemon):
         expect(page.locator(f"#layers [value={layer}]")).to_have_attribute(
             "title", f"{count:,} in view"
         )
-    wait_for(lambda: all(pixels(page, colour) for colour in COLOURS.values()))
-    page.click("#layers [value=vio]")
-    wait_for(lambda: not pixels(page, COLOURS["vio"]))
+    for layer in ("direct", "vio"):  # from the top down, as each may cover the next
+        wait_for(lambda layer=layer: pixels(page, COLOURS[layer]))
+        page.click(f"#layers [value={layer}]")
+        wait_for(lambda layer=layer: not pixels(page, COLOURS[layer]))
+    wait_for(lambda: pixels(page, COLOURS["fused"]))
 
 
 def orbit_and_zoom(page):

@@ -110,7 +110,9 @@ static inline vinsd_stored_pose pose_number(int index) {
   vinsd_stored_pose pose = {
       .estimate = {.state = random_state(&random), .tracking = VINS_TRACKING}};
   pose.estimate.state.t_ns = index * STEP_NS;
-  for (int i = 0; i < 36; i++) pose.estimate.covariance[i] = 1.0 / (1 + i / 6 + i % 6);
+  for (int row = 0; row < 6; row++)
+    for (int column = 0; column < 6; column++)
+      pose.estimate.covariance[6 * row + column] = 1.0 / (1 + row + column);
   return pose;
 }
 
