@@ -5,7 +5,10 @@
 #include <arpa/inet.h>
 #include <errno.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
 #include <zmq.h>
 
 static bool starts(const char *text, const char *start) {
@@ -64,13 +67,37 @@ static const char *advice(int cause) {
                              : "write tcp://ADDRESS:PORT or ipc://PATH";
 }
 
+/* Why the socket at `path` may not be replaced, as an errno; 0 if its listener has gone. */
+static int find_listener(const char *path) {
+  struct sockaddr_un address = {.sun_family = AF_UNIX};
+  if (strlen(path) >= sizeof address.sun_path) return ENAMETOOLONG;
+  memcpy(address.sun_path, path, strlen(path) + 1);
+  int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+  if (probe < 0) return errno;
+  int cause = connect(probe, (const struct sockaddr *)&address, sizeof address) ? errno : 0;
+  close(probe);
+  if (cause == ECONNREFUSED || cause == ENOENT) return 0;
+  return !cause || cause == EAGAIN || cause == EPROTOTYPE ? EADDRINUSE : cause;
+}
+
+/* ZeroMQ deletes whatever has the path of an ipc endpoint, even a socket that is in use. */
+static vins_status check_path(const char *endpoint, vins_error *error) {
+  const char *path = endpoint + strlen("ipc://");
+  struct stat file;
+  if (stat(path, &file)) return VINS_OK;
+  if (!S_ISSOCK(file.st_mode))
+    return vins_fail(error, VINS_INVALID, "cannot bind %.300s: a file is in the way", endpoint);
+  int cause = find_listener(path);
+  if (!cause) return VINS_OK;
+  return vins_fail(error, VINS_FAILED, "cannot bind %.300s (%s): %s", endpoint, zmq_strerror(cause),
+                   advice(EADDRINUSE));
+}
+
 vins_status vinsd_socket_bind(void *socket, char endpoint[VINSD_SETTING_SIZE], vins_error *error) {
   if (!socket)
     return vins_fail(error, VINS_FAILED, "cannot make a socket: %s", zmq_strerror(errno));
-  struct stat file; /* ZeroMQ deletes whatever has the path */
-  if (starts(endpoint, "ipc://") && !stat(endpoint + strlen("ipc://"), &file) &&
-      !S_ISSOCK(file.st_mode))
-    return vins_fail(error, VINS_INVALID, "cannot bind %.300s: a file is in the way", endpoint);
+  vins_status status = starts(endpoint, "ipc://") ? check_path(endpoint, error) : VINS_OK;
+  if (status) return status;
   char address[VINSD_SETTING_SIZE]; /* ZeroMQ resolves no names when it binds */
   bool named = starts(endpoint, "tcp://localhost:");
   snprintf(address, sizeof address, "%s%s", named ? "tcp://127.0.0.1" : "",

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+from pathlib import Path
 
 import pytest
 import toy_robot as toy
@@ -82,6 +83,19 @@ def test_a_port_or_a_path_that_is_taken_is_refused(start_daemon, tmp_path):
     with pytest.raises(RuntimeError, match="a file is in the way"):
         Daemon(tmp_path / "third", bind=f"ipc://{tmp_path}/notes").start()
     assert (tmp_path / "notes").read_text() == "mine"
+
+
+@pytest.mark.parametrize("option", ["bind", "publish"])
+def test_an_ipc_path_is_taken_over_only_from_the_dead(start_daemon, option):
+    first = start_daemon()
+    endpoint = first.endpoint if option == "bind" else first.publish
+    path = Path(endpoint.removeprefix("ipc://"))
+    inode = path.stat().st_ino
+    with pytest.raises(RuntimeError, match="already in use"):
+        start_daemon(**{option: endpoint})
+    assert path.stat().st_ino == inode and first.connect().ok(get_status={}).ready
+    first.kill()
+    assert path.is_socket() and start_daemon(**{option: endpoint}).connect().ok(get_status={}).ready
 
 
 def log_of(start_daemon, settings):
