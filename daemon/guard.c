@@ -113,3 +113,9 @@ bool vinsd_guard_allows(const vinsd_guard *guard, const vinsd_parcel *parcel, vi
   return !*guard->secret_key ||
          vinsd_grant_allows(vinsd_keyring_find(&guard->keyring, parcel->key), parcel->request, why);
 }
+
+bool vinsd_guard_allows_map(const vinsd_guard *guard, const vinsd_parcel *parcel, const char *map,
+                            vins_error *why) {
+  return !*guard->secret_key ||
+         vinsd_grant_allows_map(vinsd_keyring_find(&guard->keyring, parcel->key), map, why);
+}

@@ -34,4 +34,8 @@ vins_status vinsd_guard_reload(vinsd_guard *guard, bool *revoked, vins_error *er
 /* Without encryption, everything is allowed. */
 bool vinsd_guard_allows(const vinsd_guard *guard, const vinsd_parcel *parcel, vins_error *why);
 
+/* For a request that does not name the map that it acts on. */
+bool vinsd_guard_allows_map(const vinsd_guard *guard, const vinsd_parcel *parcel, const char *map,
+                            vins_error *why);
+
 #endif

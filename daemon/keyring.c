@@ -108,7 +108,8 @@ static bool allows_robot(const vinsd_grant *grant, const char *robot, vins_error
   return false;
 }
 
-static bool allows_map(const vinsd_grant *grant, const char *map, vins_error *why) {
+bool vinsd_grant_allows_map(const vinsd_grant *grant, const char *map, vins_error *why) {
+  if (!grant) return deny(why, "this key has been revoked");
   char word[VINSD_NAME_SIZE + 2];
   snprintf(word, sizeof word, " %.64s ", map);
   if (grant->role != VINSD_ROLE_ROBOT || strstr(grant->maps, word) || strstr(grant->maps, " * "))
@@ -129,14 +130,15 @@ bool vinsd_grant_allows(const vinsd_grant *grant, const pb_request *request, vin
              *map = vinsd_request_name(request, "map");
   switch (request->body_case) {
   case PB_CASE(REQUEST__BODY, OPEN):
-    return allows_writing(grant, robot, why) && allows_map(grant, *map ? map : robot, why);
+    return allows_writing(grant, robot, why) &&
+           vinsd_grant_allows_map(grant, *map ? map : robot, why);
   case PB_CASE(REQUEST__BODY, DATA):
   case PB_CASE(REQUEST__BODY, FLUSH):
   case PB_CASE(REQUEST__BODY, CLOSE):
   case PB_CASE(REQUEST__BODY, RESET): return allows_writing(grant, robot, why);
   case PB_CASE(REQUEST__BODY, GET_VIEW): return allows_robot(grant, robot, why);
   case PB_CASE(REQUEST__BODY, GET_MAP_GEOMETRY):
-  case PB_CASE(REQUEST__BODY, EXPORT_MAP): return allows_map(grant, map, why);
+  case PB_CASE(REQUEST__BODY, EXPORT_MAP): return vinsd_grant_allows_map(grant, map, why);
   case PB_CASE(REQUEST__BODY, GET_POSE):
   case PB_CASE(REQUEST__BODY, GET_TRAJECTORY):
   case PB_CASE(REQUEST__BODY, GET_CORRECTION):

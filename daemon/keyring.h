@@ -29,5 +29,6 @@ const vinsd_grant *vinsd_keyring_find(const vinsd_keyring *keyring, const char *
 
 /* `grant` may be NULL, and then allows nothing. The reason for a refusal is in `why`. */
 bool vinsd_grant_allows(const vinsd_grant *grant, const pb_request *request, vins_error *why);
+bool vinsd_grant_allows_map(const vinsd_grant *grant, const char *map, vins_error *why);
 
 #endif

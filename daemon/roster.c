@@ -31,6 +31,13 @@ static vinsd_robot *find_stream(const vinsd_roster *roster, const char *name, ui
   return robot;
 }
 
+/* One robot's name may be shared by keys that have different maps. */
+static bool may_use(const vinsd_roster *roster, const vinsd_robot *robot, vinsd_reply *reply) {
+  vins_error why;
+  return vinsd_guard_allows_map(roster->guard, reply->parcel, robot->plan.map, &why) ||
+         vinsd_refuse(reply, PB_ENUM(CODE, DENIED), "%s", why.message);
+}
+
 /* ---- Acknowledging */
 
 static pb_ack *put_ack(vinsd_reply *reply, const vinsd_config *config, uint64_t sequence) {
@@ -80,7 +87,8 @@ static bool is_opening(const vinsd_roster *roster, const char *name) {
 static bool admit_open(vinsd_roster *roster, vinsd_reply *reply, const pb_open *open) {
   const vinsd_config *config = roster->services->config;
   vinsd_robot *robot = open->token ? find_stream(roster, open->robot, open->token) : NULL;
-  if (robot && robot->loop.state == VINSD_OPEN) return acknowledge(robot, reply);
+  if (robot && robot->loop.state == VINSD_OPEN)
+    return may_use(roster, robot, reply) && acknowledge(robot, reply);
   if (roster->stopping)
     return vinsd_refuse(reply, PB_ENUM(CODE, UNAVAILABLE), "the daemon is stopping");
   if (is_opening(roster, open->robot))
@@ -100,9 +108,29 @@ static bool admit_open(vinsd_roster *roster, vinsd_reply *reply, const pb_open *
   return true;
 }
 
+/* Closes a stream whose key lost its right while the map was being opened. It goes to the end of
+ * the list, so as not to hide an earlier stream of that name, which carries on. */
+static void deny_opened(vinsd_roster *roster, vinsd_robot *robot, vinsd_reply *reply,
+                        const char *reason) {
+  vinsd_robot **link = &roster->robots;
+  while (*link != robot) link = &(*link)->loop.next;
+  *link = robot->loop.next;
+  while (*link) link = &(*link)->loop.next;
+  *link = robot;
+  robot->loop.next = NULL;
+  robot->loop.state = VINSD_OPEN;
+  vinsd_roster_dismiss(robot, reason);
+  vinsd_refuse(reply, PB_ENUM(CODE, DENIED), "%s", reason);
+}
+
 static void finish_opening(vinsd_roster *roster, vinsd_robot *robot, vinsd_reply *reply) {
   if (reply->message.code != PB_ENUM(CODE, OK)) {
     robot->loop.state = VINSD_CLOSED;
+    return;
+  }
+  vins_error why;
+  if (!vinsd_guard_allows(roster->guard, robot->opening, &why)) {
+    deny_opened(roster, robot, reply, why.message);
     return;
   }
   vinsd_robot *earlier = vinsd_roster_find(roster, robot->plan.name);
@@ -304,6 +332,7 @@ bool vinsd_roster_admit(vinsd_roster *roster, vinsd_reply *reply) {
       reset ? vinsd_roster_find(roster, name) : find_stream(roster, name, token_of(request));
   if (!robot || robot->loop.state != VINSD_OPEN)
     return turn_away(roster, reply, robot, name, token_of(request));
+  if (!may_use(roster, robot, reply)) return false;
   if (reset) return admit_command(robot, reply, VINSD_JOB_RESET);
   robot->loop.heard_s = reply->parcel->arrival_s;
   if (is_probe(request)) return acknowledge(robot, reply);

@@ -2,6 +2,7 @@
 #ifndef VINSD_DAEMON_ROSTER_H
 #define VINSD_DAEMON_ROSTER_H
 
+#include "daemon/guard.h"
 #include "daemon/robot.h"
 
 enum { VINSD_KEPT_SESSIONS = 64 };
@@ -17,9 +18,10 @@ typedef struct {
   size_t status_size;
 } vinsd_past_session;
 
-/* Set `services`, and zero the rest. Only the loop's thread uses it. */
+/* Set `services` and `guard`, and zero the rest. Only the loop's thread uses it. */
 typedef struct {
   vinsd_services *services;
+  const vinsd_guard *guard;
   vinsd_robot *robots;                          /* newest first */
   vinsd_past_session past[VINSD_KEPT_SESSIONS]; /* a ring */
   uint64_t past_count;

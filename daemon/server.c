@@ -150,6 +150,7 @@ vinsd_server *vinsd_server_new(const vinsd_config *config, vins_error *error) {
     server->services.bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     pthread_mutex_init(&server->services.mutex, NULL);
     server->dispatcher.roster.services = &server->services;
+    server->dispatcher.roster.guard = &server->dispatcher.guard;
     server->dispatcher.started_s = vinsd_now_s();
     if (!vinsd_guard_load(&server->dispatcher.guard, config, &cause) &&
         !start_loop(server, &cause) && !start_services(server, &cause) &&

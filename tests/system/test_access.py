@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import sqlite3
 import subprocess
 
 import pytest
@@ -107,6 +108,47 @@ def test_revocation_ends_the_rights_of_live_connections(site):
     other = ToyRobot(admin, "other", **VIO)
     wait_for(lambda: other.move(1) and kept.poll(50))
     assert not revoked.poll(200)
+
+
+def test_a_right_revoked_while_the_map_opens_is_enforced(site):
+    ToyRobot(site.connect("toy"), map="hall", **VIO).move(2).close()
+    assert site.daemon.stop() == 0
+    link = site.daemon.start().connect(site.keys("toy"))
+    earlier = ToyRobot(site.connect("toy"), **VIO).move(2)
+
+    def revoke_while_opening():
+        """The daemon waits only briefly for a locked file: None if it gave up first."""
+        site.write(ROLES)
+        site.reload()
+        site.write(ROLES | {"toy": "robot toy"})
+        with contextlib.closing(sqlite3.connect(site.daemon.data_dir / "maps/hall.db")) as file:
+            file.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE")
+            link.send(id=1, open=toy.opening("toy", map="hall", **VIO))
+            first = link.ask(id=2, get_status={})  # by now the Open has been admitted
+            site.reload()
+        reply = min(first, link.receive(), key=lambda each: each.id)
+        return None if reply.code == pb.FAILED else reply
+
+    reply = wait_for(revoke_while_opening)
+    assert reply.code == pb.DENIED and 'may not use map "hall"' in reply.message
+    earlier.move(2).flush()
+    wait_for(lambda: [s.map for s in link.ok(get_status={}).sessions if s.open] == ["toy"])
+
+
+def test_a_key_cannot_touch_its_robots_stream_in_a_map_that_it_lacks(site):
+    robot = ToyRobot(site.connect("admin"), map="vault", token=7, **VIO).move(3)
+    link = site.connect("toy")
+    for request in [
+        {"data": robot.names | toy.data(3)},
+        {"flush": robot.names},
+        {"reset": {"robot": "toy"}},
+        {"close": robot.names},
+        {"open": toy.opening("toy", token=7, **VIO)},
+    ]:
+        reply = link.ask(**request)
+        assert reply.code == pb.DENIED and 'may not use map "vault"' in reply.message, request
+    status = robot.move(2).flush().connection.session("toy")
+    assert (status.open, status.frames_received, status.resets) == (True, 5, 0)
 
 
 def test_a_bad_keys_file_changes_nothing(site):
