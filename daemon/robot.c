@@ -24,6 +24,7 @@ static bool acquire(vinsd_robot *robot, vins_error *error) {
   robot->odometry.tracks = malloc(sizeof(vins_track) * 2 * VINS_FRAME_MAX_TRACKS);
   vins_error_set(error, VINS_NO_MEMORY, "there is not enough memory for another session");
   if (!robot->odometry.pixels || !robot->odometry.tracks ||
+      !vinsd_session_check_masks(robot, error) ||
       vinsd_map_file_acquire(robot->services->storage, plan->map, !plan->settings.map_localise_only,
                              &robot->file, error))
     return false;

@@ -12,20 +12,36 @@
 
 enum { SETTINGS_TEXT_SIZE = 4096, SCRATCH_BYTES = 1 << 20 };
 
+/* `image` lasts until the robot's next image is decoded. */
+static vins_status decode_mask(vins_image *image, vinsd_robot *robot, int camera,
+                               const pb_image *mask, vins_error *error) {
+  const vins_lens *lens = &robot->plan.rig.camera[camera].lens;
+  vinsd_decoder decoder = {0};
+  vinsd_picture picture;
+  vins_error cause;
+  if (vinsd_get_picture(&picture, mask, &cause) ||
+      vinsd_picture_decode(image, robot->odometry.pixels, lens->width, lens->height, &picture,
+                           &decoder, &cause))
+    return vins_fail(error, cause.status, "mask%d: %s", camera, cause.message);
+  return VINS_OK;
+}
+
+bool vinsd_session_check_masks(vinsd_robot *robot, vins_error *error) {
+  const pb_open *open = robot->opening->request->open;
+  vins_image image;
+  return !(open->mask0 && decode_mask(&image, robot, 0, open->mask0, error)) &&
+         !(open->mask1 && decode_mask(&image, robot, 1, open->mask1, error));
+}
+
 /* Gives the mask to the pipelines that exist so far. Mapping takes only camera 0's. */
 static vins_status set_mask(vinsd_session *session, int camera, const pb_image *mask,
                             vins_error *error) {
   if (!mask) return VINS_OK;
-  vinsd_robot *robot = session->ending.robot;
-  const vins_lens *lens = &robot->plan.rig.camera[camera].lens;
-  vinsd_decoder decoder = {0};
-  vinsd_picture picture;
   vins_image image;
+  vins_status status = decode_mask(&image, session->ending.robot, camera, mask, error);
+  if (status) return status;
   vins_error cause;
-  if (vinsd_get_picture(&picture, mask, &cause) ||
-      vinsd_picture_decode(&image, robot->odometry.pixels, lens->width, lens->height, &picture,
-                           &decoder, &cause) ||
-      (session->vio && vins_vio_set_mask(session->vio, camera, image, &cause)) ||
+  if ((session->vio && vins_vio_set_mask(session->vio, camera, image, &cause)) ||
       (session->mapper && vins_mapper_set_mask(session->mapper, image, &cause)) ||
       (session->direct && vins_direct_set_mask(session->direct, image, &cause)))
     return vins_fail(error, cause.status, "mask%d: %s", camera, cause.message);

@@ -93,4 +93,7 @@ void vinsd_session_charge(vinsd_session *session, vinsd_stage stage, double *sin
 /* Queues the calibration, the correction and the status for the map's file. */
 void vinsd_session_checkpoint(vinsd_session *session, bool closed);
 
+/* Whether the masks of the robot's Open can be read and fit its rig. It needs no map. */
+bool vinsd_session_check_masks(struct vinsd_robot *robot, vins_error *error);
+
 #endif

@@ -77,6 +77,17 @@ def test_each_refusal_names_its_cause_and_harms_no_other_session(daemon):
     assert {path.parent.name for path in daemon.folder.rglob("*.db")} == {"maps"}
 
 
+@pytest.mark.parametrize("mask", ["mask0", "mask1"])
+def test_an_open_refused_for_its_mask_leaves_no_map(daemon, mask):
+    link = daemon.connect()
+    reply = link.ask(open=toy.opening("bad", **{mask: GREY | {"height": 60}}))
+    assert reply.code == pb.INVALID and mask in reply.message
+    assert not link.ok(list_maps={}).maps
+    link.ok(open=toy.opening("good", **{mask: GREY}, **VIO))
+    assert daemon.stop() == 0
+    assert [path.name for path in daemon.data_dir.rglob("*.db")] == ["good.db"]
+
+
 def test_damaged_bytes_always_get_one_reply(daemon):
     link, dice = daemon.connect(), random.Random(1)
     ToyRobot(link, **VIO)
