@@ -3,6 +3,7 @@
 #include "clients/c/stream.h"
 #include "estimator/core/error.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 
 /* A Data message's id is its sequence number. Other ids are above those, and a probe's is zero. */
@@ -26,14 +27,29 @@ static void start_over(vinsd_stream *stream) {
   stream->opening.sent = stream->syncing.sent = stream->stalled = false;
 }
 
+/* Never held back as a repeat, since each may tell of another loss. */
+static void warn_of_reopening(const vinsd_stream *stream) {
+  uint64_t unflushed = stream->outbox.acknowledged - stream->settled;
+  char loss[128] = "";
+  if (unflushed)
+    snprintf(loss, sizeof loss,
+             ". If it crashed, messages acknowledged since the last flush (%" PRIu64
+             ") may be lost",
+             unflushed);
+  vins_warning warning = {.t_ns = stream->last_t_ns, .code = "session_reopened"};
+  snprintf(warning.message, sizeof warning.message,
+           "the daemon has restarted, or had closed session %u as idle: carrying on in a new "
+           "session of the same map%s",
+           stream->session, loss);
+  if (stream->on_warning) stream->on_warning(stream->context, &warning);
+}
+
 static void reopen(vinsd_stream *stream) {
   stream->open->sequence = stream->outbox.acknowledged;
   stream->open->initial_state = NULL; /* it describes a moment that is past */
   vinsd_stream_post(stream, &stream->opening, PB_REQUEST(OPEN, .open = stream->open));
-  vins_warn(&stream->warnings, stream->last_t_ns, "session_reopened",
-            "the daemon has restarted, or had closed session %u as idle: carrying on in a new "
-            "session of the same map",
-            stream->session);
+  warn_of_reopening(stream);
+  stream->settled = stream->outbox.acknowledged;
   start_over(stream);
 }
 
@@ -87,7 +103,10 @@ static void take_reply(vinsd_stream *stream, const pb_reply *reply) {
                                                                    : NULL;
   bool probe = reply->id == 0;
   if (errand && !probe && ack) errand->pending = false;
-  if (reply->code == PB_ENUM(CODE, OK)) return;
+  if (reply->code == PB_ENUM(CODE, OK)) {
+    if (errand == &stream->syncing && !probe) stream->settled = stream->outbox.acknowledged;
+    return;
+  }
   /* With an Ack that covers it, the request was dealt with, and the stream goes on. */
   if (ack && !probe && (errand || reply->id <= ack->sequence))
     note(&stream->refusal, reply);

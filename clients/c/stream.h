@@ -21,6 +21,7 @@ struct vinsd_stream {
   pb_open *open; /* kept, to open again after the daemon restarts */
   vinsd_errand opening, syncing;
   vinsd_outbox outbox;
+  uint64_t settled; /* the last message that was flushed, or reported as perhaps lost */
   uint32_t session, credit_messages;
   uint64_t credit_bytes, max_message_bytes, errands;
   unsigned breaks;  /* the link's, when last looked at */

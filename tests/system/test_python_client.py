@@ -178,6 +178,26 @@ def test_a_live_stream_outlasts_a_restart_and_loses_no_sample(daemon, client, mo
     assert {"link_behind", "session_reopened"} <= {notice.code for notice in notices}
 
 
+def test_each_reopening_counts_the_messages_that_a_crash_may_have_lost(daemon, client):
+    notices = []
+    with open_toy(client, lossless=True, on_warning=notices.append) as stream:
+        move(stream, range(5))
+        stream.flush()
+        daemon.kill()
+        daemon.start()
+        stream.flush()
+        move(stream, range(5, 8))
+        stream.flush()
+        move(stream, range(8, 12))
+        wait_for(lambda: client.status()[0].sessions[-1].frames_processed >= 3 + 3)
+        daemon.kill()
+        daemon.start()
+    resent = client.status()[0].sessions[-1].frames_received
+    harmless, lossy = (notice.message for notice in notices if notice.code == "session_reopened")
+    assert "lost" not in harmless
+    assert f"since the last flush ({4 - resent}) may be lost" in lossy
+
+
 def test_keys(start_daemon, tmp_path):
     server, robot, stranger = ([key.decode() for key in zmq.curve_keypair()] for _ in range(3))
     (tmp_path / "secret").write_text(server[1])

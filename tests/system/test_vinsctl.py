@@ -341,3 +341,15 @@ def test_run_leaves_no_daemon_behind(field, tmp_path, victim, number):
     elif number == signal.SIGINT:
         assert run.returncode == 1 and "interrupted" in errors
         assert 0 < json.loads((tmp_path / "out/summary.json").read_text())["frames"] < 1200
+
+
+def test_replay_says_that_a_crash_may_have_lost_data(daemon, excerpt):
+    link = daemon.connect()
+    options = ["--robot=cart", "--estimates=vio", "--speed=0.25"]
+    with spawn("--connect", daemon.endpoint, "replay", excerpt.folder, *options) as robot:
+        wait_for(lambda: any(s.frames_processed for s in link.ok(get_status={}).sessions))
+        daemon.kill()
+        daemon.start()
+        errors = robot.communicate(timeout=60)[1]
+    assert robot.returncode == 0 and "session_reopened" in errors
+    assert re.search(r"acknowledged since the last flush \([1-9]\d*\) may be lost", errors)

@@ -36,6 +36,7 @@ class Delivery:
         self._errand_sent = False
         self._stalled = False  # a message was turned away: those after it must be sent again
         self._held_since: float | None = None
+        self._settled = 0  # the last message that was flushed, or reported as perhaps lost
         self._breaks = 0
         self._heard = self._probed = time.monotonic()
         self._warned: dict[str, float] = {}
@@ -129,6 +130,8 @@ class Delivery:
             self._opening, self._errand_sent = None, False
         elif self._syncing and reply.id == self._syncing.id:
             self._syncing = None
+            if reply.code == pb.OK:
+                self._settled = self.outbox.acknowledged
         else:
             return 0 < reply.id <= reply.ack.sequence
         return True
@@ -154,8 +157,18 @@ class Delivery:
         self._open.ClearField("initial_state")  # it describes a moment that is past
         self._opening = pb.Request(id=next(self._ids), open=self._open)
         self._start_over()
-        self.warn(
-            "session_reopened",
+        self._warn_of_reopening()
+
+    def _warn_of_reopening(self) -> None:
+        """Never held back as a repeat, since each may tell of another loss."""
+        message = (
             f"the daemon has restarted, or had closed session {self.outbox.ack.session} as idle: "
-            "carrying on in a new session of the same map",
+            "carrying on in a new session of the same map"
         )
+        if unflushed := self.outbox.acknowledged - self._settled:
+            message += (
+                f". If it crashed, messages acknowledged since the last flush ({unflushed}) "
+                "may be lost"
+            )
+        self._settled = self.outbox.acknowledged
+        self._notify(Notice(self.last_t_ns, "session_reopened", message))
