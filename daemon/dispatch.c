@@ -5,6 +5,7 @@
 #include "daemon/present.h"
 #include "daemon/status.h"
 #include "daemon/validate.h"
+#include "proto/convert.h"
 
 #include <math.h>
 
@@ -71,6 +72,9 @@ static bool answer_status(vinsd_dispatcher *dispatcher, vinsd_reply *reply, cons
   status->requests = dispatcher->requests;
   status->refusals = dispatcher->refusals;
   status->queued_bytes = atomic_load(&services->queued_bytes) - reply->parcel->size;
+  vinsd_storage_status storage = vinsd_storage_check(services->storage);
+  status->storage_error = vinsd_put_text(&reply->arena, storage.problem);
+  status->storage_lag_s = storage.lag_s;
   vinsd_status_add_usage(status);
   return vinsd_present_sessions(&dispatcher->roster, robot, status, &reply->arena);
 }

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 static const double SILENT_S = 2; /* an open session that has sent nothing for longer says so */
+static const double SLOW_DISK_S = 2;
 
 typedef unsigned long long count_t;
 
@@ -119,6 +120,9 @@ static void print_node(FILE *out, const char *endpoint, const pb_status *status,
   fprintf(out, " at %s: %s, up %lld:%02lld:%02lld, %.1f s of CPU, %.0f MB, %llu refusals\n",
           endpoint, status->ready ? "ready" : "NOT READY", up_s / 3600, up_s / 60 % 60, up_s % 60,
           status->cpu_s, (double)status->rss_bytes / 1e6, (count_t)status->refusals);
+  if (*status->storage_error) print_remark(out, "storage", status->storage_error);
+  if (status->storage_lag_s > SLOW_DISK_S)
+    fprintf(out, "  ! results have waited %.0f s for the disk\n", status->storage_lag_s);
   if (status->n_sessions)
     print_sessions(out, status, detailed);
   else

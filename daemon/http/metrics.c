@@ -20,6 +20,8 @@ static const metric OF_DAEMON[] = {
     {"vinsd_requests_total", "requests", "Requests received"},
     {"vinsd_refusals_total", "refusals", "Requests answered with an error"},
     {"vinsd_queued_bytes", "queued_bytes", "Sensor data that waits to be processed"},
+    {"vinsd_daemon_storage_lag_seconds", "storage_lag_s", "The worst storage lag of any map"},
+    {"vinsd_daemon_storage_failing", "storage_error", "Whether any map is not being stored"},
 };
 
 static const metric OF_SESSION[] = {

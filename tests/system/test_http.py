@@ -3,13 +3,14 @@
 import base64
 import http.client
 import json
+import resource
 import socket
 import subprocess
 import sys
 
 import pytest
 import toy_robot
-from harness import wait_for
+from harness import pb, wait_for
 from prometheus_client.parser import text_string_to_metric_families
 from toy_robot import ToyRobot
 
@@ -109,6 +110,29 @@ def test_metrics_parse_and_count(web):
     assert values["vinsd_latency_seconds", "cart", "lab", "0.99"] > 0
     assert values["vinsd_storage_failing", "cart", "lab"] == 0
     assert not any("gone" in key for key in values)
+
+
+def test_storage_trouble_shows_after_its_session_has_closed(web):
+    def metric(name):
+        families = text_string_to_metric_families(fetch(web, "/metrics").body.decode())
+        return next(family.samples[0].value for family in families if family.name == name)
+
+    link = web.connect()
+    robot = ToyRobot(link, map="lab").move(5).flush()
+    assert not link.ok(get_status={}).storage_error and metric("vinsd_daemon_storage_failing") == 0
+    limits = resource.prlimit(web.process.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(web.process.pid, resource.RLIMIT_FSIZE, (4096, limits[1]))
+    assert link.ask(close=robot.move(5).names).code == pb.FAILED
+    status = link.ok(get_status={})
+    assert not any(session.open for session in status.sessions)
+    assert "lab" in status.storage_error and status.storage_lag_s > 0
+    assert metric("vinsd_daemon_storage_failing") == 1
+    assert metric("vinsd_daemon_storage_lag_seconds") >= status.storage_lag_s
+    assert f"! storage: {status.storage_error}" in web.vinsctl("status").stdout
+
+    resource.prlimit(web.process.pid, resource.RLIMIT_FSIZE, limits)
+    wait_for(lambda: metric("vinsd_daemon_storage_failing") == 0)
+    assert "! storage" not in web.vinsctl("status").stdout
 
 
 def test_a_token_guards_all_but_health(start_daemon, tmp_path):
