@@ -125,9 +125,9 @@ static int serve(vinsd_config *config) {
   printf("ready %s\n", endpoints);
   fflush(stdout);
   vinsd_server_run(server);
-  vinsd_server_free(server);
+  bool stored = vinsd_server_free(server);
   vinsd_log(config, VINSD_INFO, NULL, "stopped");
-  return EXIT_SUCCESS;
+  return stored ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 int main(int argc, char **argv) {

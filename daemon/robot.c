@@ -28,6 +28,7 @@ static bool acquire(vinsd_robot *robot, vins_error *error) {
       vinsd_map_file_acquire(robot->services->storage, plan->map, !plan->settings.map_localise_only,
                              &robot->file, error))
     return false;
+  robot->writes_dropped = vinsd_map_file_info(robot->file).dropped;
   if (!plan->runs[PB_ENUM(ESTIMATE, FUSED)] && !plan->runs[PB_ENUM(ESTIMATE, DIRECT)]) return true;
   return (robot->map = vinsd_atlas_acquire(robot->services->atlas, plan->map, error));
 }
@@ -59,14 +60,16 @@ static void end_session(vinsd_robot *robot, vinsd_session *session) {
 static void close_stream(vinsd_robot *robot, vinsd_session *session) {
   end_session(robot, session);
   vins_error error = {0};
-  if (vinsd_map_file_flush(robot->file, &error)) robot->closing_error = error;
+  if (vinsd_map_file_flush(robot->file, &robot->writes_dropped, &error))
+    robot->closing_error = error;
   release(robot);
 }
 
 static void flush(vinsd_robot *robot, vinsd_reply *reply) {
   vins_error error;
   vinsd_session_checkpoint(reply->job.session, false);
-  if (vinsd_map_file_flush(robot->file, &error)) vinsd_refuse_error(reply, &error);
+  if (vinsd_map_file_flush(robot->file, &robot->writes_dropped, &error))
+    vinsd_refuse_error(reply, &error);
 }
 
 static bool disk_turn(void *context) {

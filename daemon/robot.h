@@ -69,7 +69,8 @@ typedef struct vinsd_robot {
 
   /* Set by the disk lane as the stream opens. */
   vinsd_map_file *file;
-  vins_map *map; /* NULL for odometry alone */
+  uint64_t writes_dropped; /* by the map, as last told to this stream; the disk lane's */
+  vins_map *map;           /* NULL for odometry alone */
 
   struct { /* the loop's */
     struct vinsd_robot *next;

@@ -185,21 +185,24 @@ static void stop_loop(uv_loop_t *loop) {
   uv_loop_close(loop);
 }
 
-static void stop_services(vinsd_server *server) {
+static bool stop_services(vinsd_server *server) {
   vinsd_services *services = &server->services;
   vinsd_pool_free(services->odometry_pool);
   vinsd_pool_free(services->mapping_pool);
   vinsd_pool_free(services->disk_pool);
   vinsd_archive_free(server->dispatcher.archive);
   vinsd_atlas_free(services->atlas);
-  if (services->storage) vinsd_storage_close(services->storage);
+  vins_error error;
+  bool stored = vinsd_storage_close(services->storage, &error) == VINS_OK;
+  if (!stored) vinsd_log(services->config, VINSD_ERROR, NULL, "%s", error.message);
+  return stored;
 }
 
-void vinsd_server_free(vinsd_server *server) {
-  if (!server) return;
+bool vinsd_server_free(vinsd_server *server) {
+  if (!server) return true;
   atomic_store(&server->gateway.closed, true);
   vinsd_http_stop(server->http);
-  stop_services(server);
+  bool stored = stop_services(server);
   stop_loop(&server->loop);
   vinsd_publisher_free(server->services.publisher);
   vinsd_port_close(&server->client_port);
@@ -211,4 +214,5 @@ void vinsd_server_free(vinsd_server *server) {
   close(server->services.bell);
   pthread_mutex_destroy(&server->services.mutex);
   free(server);
+  return stored;
 }

@@ -15,6 +15,7 @@ void vinsd_server_describe(const vinsd_server *server, char *text, size_t size);
 /* Serves until SIGTERM or SIGINT, and then until every session is closed and stored. */
 void vinsd_server_run(vinsd_server *server);
 
-void vinsd_server_free(vinsd_server *server);
+/* Returns false, having logged why, if something that was to be stored is lost. */
+bool vinsd_server_free(vinsd_server *server);
 
 #endif

@@ -128,16 +128,23 @@ vinsd_storage *vinsd_storage_open(const vinsd_storage_options *options, vins_err
     if (vinsd_writer_start(storage)) return storage;
     vins_error_set(error, VINS_FAILED, "the storage thread cannot be started");
   }
-  vinsd_storage_close(storage);
+  vinsd_storage_close(storage, NULL);
   return NULL;
 }
 
-void vinsd_storage_close(vinsd_storage *storage) {
-  if (!storage) return;
+static vins_status write_the_rest(vinsd_map_file *map, vins_error *error) {
+  if (!map->db.handle || vinsd_map_commit(map, true) == SQLITE_OK) return VINS_OK;
+  return vins_fail(error, VINS_FAILED, "map '%s' loses what is not yet on disk: %s", map->name,
+                   vinsd_map_file_info(map).problem);
+}
+
+vins_status vinsd_storage_close(vinsd_storage *storage, vins_error *error) {
+  vins_status status = VINS_OK;
+  if (!storage) return status;
   vinsd_writer_stop(storage);
   while (storage->maps) {
     vinsd_map_file *map = storage->maps;
-    if (map->db.handle) vinsd_map_commit(map, true);
+    if (write_the_rest(map, error) != VINS_OK) status = VINS_FAILED;
     storage->maps = map->next;
     vinsd_map_free(map);
   }
@@ -147,4 +154,5 @@ void vinsd_storage_close(vinsd_storage *storage) {
   pthread_mutex_destroy(&storage->lock);
   free(storage->folder);
   free(storage);
+  return status;
 }

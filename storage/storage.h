@@ -31,8 +31,9 @@ typedef struct {
  * is listed with its problem, and left untouched. */
 vinsd_storage *vinsd_storage_open(const vinsd_storage_options *options, vins_error *error);
 
-/* Blocks. Writes and syncs what is queued. Release every map first. */
-void vinsd_storage_close(vinsd_storage *storage);
+/* Blocks. Writes and syncs what is queued. Release every map first. The storage is freed even
+ * if that fails; `error` then names a map that has lost data. `storage` may be NULL. */
+vins_status vinsd_storage_close(vinsd_storage *storage, vins_error *error);
 
 /* ---- Maps ---- */
 
@@ -45,8 +46,10 @@ vins_status vinsd_map_file_acquire(vinsd_storage *storage, const char *name, boo
 /* What is still queued is written afterwards. `map` may be NULL. */
 void vinsd_map_file_release(vinsd_map_file *map);
 
-/* Blocks until all that was queued is synced to disk, or fails and says what is not stored. */
-vins_status vinsd_map_file_flush(vinsd_map_file *map, vins_error *error);
+/* Blocks until all that was queued is synced to disk, or fails and says what is not stored. It also
+ * fails if the map has dropped writes since `*dropped`, which it then updates: each user of the map
+ * keeps its own, starting from vinsd_map_info.dropped. `dropped` may be NULL. */
+vins_status vinsd_map_file_flush(vinsd_map_file *map, uint64_t *dropped, vins_error *error);
 
 typedef struct {
   char name[VINSD_STORED_NAME_SIZE];

@@ -1,6 +1,7 @@
 /* From the queue to the disk: transactions, and the thread that commits them. */
 #include "storage/internal.h"
 
+#include <inttypes.h>
 #include <math.h>
 #include <time.h>
 
@@ -156,17 +157,23 @@ int vinsd_map_commit(vinsd_map_file *map, bool sync) {
   return code;
 }
 
-vins_status vinsd_map_file_flush(vinsd_map_file *map, vins_error *error) {
+vins_status vinsd_map_file_flush(vinsd_map_file *map, uint64_t *dropped, vins_error *error) {
   char problem[256];
   pthread_mutex_lock(&map->connection);
   int code = vinsd_map_commit(map, true);
   pthread_mutex_lock(&map->storage->lock);
-  bool whole = code == SQLITE_OK && !map->graph_cut && !map->dropped_unflushed;
+  bool whole = code == SQLITE_OK && !map->graph_cut;
+  uint64_t lost = dropped ? map->dropped - *dropped : 0;
+  if (dropped && whole) *dropped = map->dropped;
   vinsd_map_describe_problem(map, problem, sizeof problem);
   if (code == SQLITE_OK) map->dropped_unflushed = 0;
   pthread_mutex_unlock(&map->storage->lock);
   pthread_mutex_unlock(&map->connection);
-  return whole ? VINS_OK : vins_fail(error, VINS_FAILED, "map '%s': %s", map->name, problem);
+  if (!whole) return vins_fail(error, VINS_FAILED, "map '%s': %s", map->name, problem);
+  if (!lost) return VINS_OK;
+  return vins_fail(error, VINS_FAILED,
+                   "map '%s': %" PRIu64 " writes were lost while the disk took no data", map->name,
+                   lost);
 }
 
 /* ---- The thread ---- */

@@ -120,7 +120,9 @@ static void list_arguments(launch *l, const char *endpoint, const char *data_dir
                          "--data-dir",
                          data_dir ? data_dir : l->directory,
                          "--set",
-                         "log.level=error"};
+                         "log.level=error",
+                         "--set",
+                         "storage.pose_history_s=0"};
   memcpy(l->argv, fixed, sizeof fixed);
   const char **next = l->argv + sizeof fixed / sizeof *fixed;
   for (size_t i = 0; i < count && i < CLI_SETTINGS; i++) *next++ = "--set", *next++ = settings[i];

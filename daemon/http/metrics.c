@@ -3,6 +3,7 @@
 #include "proto/json.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* A metric is one field of a status message. One whose name ends in _total is a counter. */
@@ -97,7 +98,6 @@ static void write_value(FILE *out, double value) {
 /* `key` names a further label, or is NULL. */
 static void write_sample(FILE *out, const char *name, const pb_session_status *session,
                          const char *key, const char *label, double value) {
-  if (!session->open) return;
   fputs(name, out);
   write_label(out, '{', "robot", session->robot);
   write_label(out, ',', "map", session->map);
@@ -160,8 +160,16 @@ static void write_stages(FILE *out, const pb_status *status, const metric *m) {
     }
 }
 
-void vinsd_metrics_write(FILE *out, const pb_status *status) {
-  write_daemon(out, status);
+/* A robot has two open sessions while a new stream replaces its old one, which comes first. */
+static bool has_series(const pb_status *status, size_t index) {
+  const pb_session_status *session = status->sessions[index];
+  for (size_t i = index + 1; i < status->n_sessions; i++)
+    if (status->sessions[i]->open && strcmp(status->sessions[i]->robot, session->robot) == 0)
+      return false;
+  return session->open;
+}
+
+static void write_sessions(FILE *out, const pb_status *status) {
   for (const metric *m = OF_SESSION; m < OF_SESSION + LENGTH(OF_SESSION); m++) {
     describe(out, m->name, m->help);
     for (size_t i = 0; i < status->n_sessions; i++)
@@ -171,4 +179,15 @@ void vinsd_metrics_write(FILE *out, const pb_status *status) {
   write_tracking(out, status);
   write_latency(out, status);
   for (size_t i = 0; i < LENGTH(OF_STAGE); i++) write_stages(out, status, &OF_STAGE[i]);
+}
+
+void vinsd_metrics_write(FILE *out, const pb_status *status) {
+  write_daemon(out, status);
+  pb_status shown = *status;
+  shown.sessions = calloc(status->n_sessions + 1, sizeof(pb_session_status *));
+  shown.n_sessions = 0;
+  for (size_t i = 0; shown.sessions && i < status->n_sessions; i++)
+    if (has_series(status, i)) shown.sessions[shown.n_sessions++] = status->sessions[i];
+  write_sessions(out, &shown);
+  free(shown.sessions);
 }

@@ -50,7 +50,7 @@ static void use(vinsd_storage *storage, vinsd_map_file *map) {
   use_graph(vinsd_map_file_store(map));
   vins_rig rig = fuzz_rig();
   vinsd_map_file_add_session(map, "rover", 7, &rig, "", &added, NULL);
-  vinsd_map_file_flush(map, NULL);
+  vinsd_map_file_flush(map, NULL, NULL);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
@@ -61,6 +61,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   vinsd_map_file *map = NULL;
   if (vinsd_map_file_acquire(storage, "map", false, &map, NULL) == VINS_OK) use(storage, map);
   vinsd_map_file_release(map);
-  vinsd_storage_close(storage);
+  vinsd_storage_close(storage, NULL);
   return 0;
 }

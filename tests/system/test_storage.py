@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import resource
 import shutil
 import subprocess
 from pathlib import Path
@@ -184,3 +185,12 @@ def test_odometry_goes_on_while_the_disk_is_full(start_daemon, tmp_path):
         copy = tmp_path / "copy.db"
         daemon.vinsctl("map", "backup", robot.names["robot"], copy)
         assert stored_map.rows(copy, "SELECT count(*) FROM poses WHERE estimate = 0") == [(40,)]
+
+
+def test_stopping_on_a_failed_disk_says_what_is_lost(daemon):
+    robot = ToyRobot(daemon.connect()).move(2).flush()
+    size = (daemon.data_dir / "maps/toy.db-wal").stat().st_size  # the daemon's log is far shorter
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (size, size))
+    robot.move(40)
+    assert daemon.stop() == 1
+    assert "map 'toy' loses what is not yet on disk" in daemon.log()

@@ -26,7 +26,7 @@ typedef struct {
 
 static inline void shelf_close(shelf *s) {
   vinsd_map_file_release(s->map);
-  vinsd_storage_close(s->storage);
+  vinsd_storage_close(s->storage, NULL);
   s->map = NULL;
   s->storage = NULL;
 }

@@ -8,7 +8,7 @@ TEST(poses_read_the_same_queued_committed_and_reopened) {
   add_poses(s, -10, 60);
   assert_int_equal(count_poses(s, &s->session, -10), 70);
   add_poses(s, 55, 77); /* some for a second time */
-  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
   assert_int_equal(count_poses(s, &s->session, -10), 87);
   assert_int_equal(vinsd_map_file_info(s->map).poses, 87);
   assert_int_equal(vinsd_storage_check(s->storage).queued_bytes, 0);
@@ -158,7 +158,7 @@ TEST(unmarked_writes_are_read_but_never_committed) {
   put_link(s, 2, 70000);
   assert_int_equal(count_links(store), 3);
   assert_int_equal(part_size(store, 2, VINS_PART_IMAGE), 70000);
-  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
   assert_int_equal(count_links(store), 3);
   assert_int_equal(run_sql(s, "lab.db", "SELECT count(*) FROM nodes"), 2);
   store->mark(store->context);
@@ -178,7 +178,7 @@ TEST(unmarked_writes_are_read_but_never_committed) {
   assert_int_equal(vinsd_map_file_info(s->map).loops, 1);
   store->remove_factor(store->context, vins_store_id(1, VINS_LAYER_FUSED, 1));
   store->mark(store->context);
-  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
   assert_int_equal(vinsd_map_file_info(s->map).loops, 0);
 }
 
@@ -191,7 +191,7 @@ TEST(a_fast_mapper_is_slowed_and_the_log_stays_short) {
     add_link(s, i, 300000);
     assert_in_range(vinsd_map_file_info(s->map).queued_bytes, 0, 1 << 20);
   }
-  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
   assert_int_equal(count_links(vinsd_map_file_store(s->map)), 100);
   struct stat log;
   assert_int_equal(stat(path_of(s, "lab.db-wal").text, &log), 0);
@@ -210,12 +210,25 @@ TEST(retention_keeps_each_robots_newest_poses) {
     add_poses(s, 0, poses[i]);
     sessions[i] = s->session;
   }
-  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
   assert_int_equal(count_poses(s, &sessions[3], 0), 61);  /* three seconds */
   assert_int_equal(count_poses(s, &sessions[1], 60), 40); /* and the two before them */
   assert_int_equal(count_poses(s, &sessions[0], 0), 0);
   assert_int_equal(count_poses(s, &sessions[2], 200), 100);
   assert_int_equal(vinsd_map_file_info(s->map).poses, 201);
+}
+
+TEST(a_clock_that_jumps_ahead_expires_nothing) {
+  shelf *s = *fixture;
+  s->options.pose_history_s = 60;
+  shelf_reopen(s);
+  begin_session(s, "rover");
+  add_poses(s, 0, 100);
+  begin_session(s, "rover");
+  add_poses(s, 0, 100);
+  add_poses(s, 50000000, 50000100); /* a month later */
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
+  assert_int_equal(vinsd_map_file_info(s->map).poses, 300);
 }
 
 TEST(a_snapshot_holds_still_and_its_copy_is_a_map) {
@@ -227,7 +240,7 @@ TEST(a_snapshot_holds_still_and_its_copy_is_a_map) {
   assert_ok(vinsd_snapshot_take(s->storage, "lab", true, &snapshot, NULL));
   add_poses(s, 30, 60);
   add_link(s, 1, 50000);
-  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
   assert_int_equal(count_links(vinsd_snapshot_store(snapshot)), 1);
   int copy = -1;
   assert_ok(vinsd_snapshot_copy(snapshot, &copy, &s->error));
@@ -305,6 +318,7 @@ int main(void) {
       SHELF_TEST(unmarked_writes_are_read_but_never_committed),
       SHELF_TEST(a_fast_mapper_is_slowed_and_the_log_stays_short),
       SHELF_TEST(retention_keeps_each_robots_newest_poses),
+      SHELF_TEST(a_clock_that_jumps_ahead_expires_nothing),
       SHELF_TEST(a_snapshot_holds_still_and_its_copy_is_a_map),
       SHELF_TEST(names_cannot_leave_the_directory),
       SHELF_TEST(a_transform_has_its_documented_bytes),

@@ -25,7 +25,7 @@ static void limit_files_to(rlim_t bytes) {
 
 static vins_status flush_without_room(shelf *s) {
   limit_files_to(0);
-  vins_status status = vinsd_map_file_flush(s->map, &s->error);
+  vins_status status = vinsd_map_file_flush(s->map, NULL, &s->error);
   limit_files_to(RLIM_INFINITY);
   return status;
 }
@@ -33,18 +33,18 @@ static vins_status flush_without_room(shelf *s) {
 TEST(a_flush_syncs_or_says_that_it_could_not) {
   shelf *s = *fixture;
   begin_session(s, "rover");
-  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
   add_poses(s, 0, 10);
   while (vinsd_map_file_info(s->map).queued_bytes) usleep(10000); /* committed, but not synced */
   syncs = 0;
-  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
   assert_int_equal(syncs, 1);
   syncs_fail = true;
-  vins_status status = vinsd_map_file_flush(s->map, &s->error);
+  vins_status status = vinsd_map_file_flush(s->map, NULL, &s->error);
   syncs_fail = false;
   assert_int_equal(status, VINS_FAILED);
   assert_mentions(s->error.message, "disk is failing");
-  assert_ok(vinsd_map_file_flush(s->map, NULL)); /* which does not trust the log again */
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL)); /* which does not trust the log again */
   struct stat log;
   assert_int_equal(stat(path_of(s, "lab.db-wal").text, &log), 0);
   assert_int_equal(log.st_size, 0);
@@ -53,11 +53,11 @@ TEST(a_flush_syncs_or_says_that_it_could_not) {
 TEST(a_disk_that_fails_for_a_while_loses_nothing) {
   shelf *s = *fixture;
   begin_session(s, "rover");
-  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
   limit_files_to(0);
   add_poses(s, 0, 40);
   add_link(s, 0, 3000000);
-  vins_status status = vinsd_map_file_flush(s->map, &s->error);
+  vins_status status = vinsd_map_file_flush(s->map, NULL, &s->error);
   vinsd_storage_status health = vinsd_storage_check(s->storage);
   int poses = count_poses(s, &s->session, 0), links = count_links(vinsd_map_file_store(s->map));
   limit_files_to(RLIM_INFINITY);
@@ -67,7 +67,7 @@ TEST(a_disk_that_fails_for_a_while_loses_nothing) {
 
   while (vinsd_storage_check(s->storage).problem[0]) usleep(10000); /* it tries again by itself */
   assert_int_equal(run_sql(s, "lab.db", "SELECT count(*) FROM poses"), 40);
-  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
 }
 
 TEST(a_disk_that_stays_full_costs_bounded_memory_and_leaves_a_whole_graph) {
@@ -76,7 +76,7 @@ TEST(a_disk_that_stays_full_costs_bounded_memory_and_leaves_a_whole_graph) {
   shelf_reopen(s);
   begin_session(s, "rover");
   add_link(s, 0, 100000);
-  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
   limit_files_to(0);
   for (int i = 1; i < 50; i++) {
     add_link(s, (uint32_t)i, 100000);
@@ -87,7 +87,7 @@ TEST(a_disk_that_stays_full_costs_bounded_memory_and_leaves_a_whole_graph) {
   assert_in_range(info.queued_bytes, 1 << 20, (5 << 18) + 1000);
   assert_mentions(info.problem, "are lost");
 
-  assert_int_equal(vinsd_map_file_flush(s->map, &s->error), VINS_FAILED);
+  assert_int_equal(vinsd_map_file_flush(s->map, NULL, &s->error), VINS_FAILED);
   assert_mentions(s->error.message, "keyframes and the graph are not being stored");
   int kept = count_links(vinsd_map_file_store(s->map));
   assert_in_range(kept, 2, 11);
@@ -97,9 +97,25 @@ TEST(a_disk_that_stays_full_costs_bounded_memory_and_leaves_a_whole_graph) {
   s->map = NULL;
   begin_session(s, "rover");
   add_link(s, 0, 100);
-  vinsd_map_file_flush(s->map, NULL);
+  vinsd_map_file_flush(s->map, NULL, NULL);
   assert_int_equal(run_sql(s, "lab.db", "SELECT count(*) FROM nodes"), kept + 1);
   assert_string_equal(vinsd_map_file_info(s->map).problem, "");
+}
+
+TEST(each_user_of_a_map_hears_of_a_loss_once) {
+  shelf *s = *fixture;
+  s->options.queue_bytes = 100000;
+  shelf_reopen(s);
+  begin_session(s, "rover");
+  limit_files_to(0);
+  add_poses(s, 0, 1000);
+  limit_files_to(RLIM_INFINITY);
+  uint64_t heard[2] = {0, 0};
+  for (int user = 0; user < 2; user++) {
+    assert_int_equal(vinsd_map_file_flush(s->map, &heard[user], &s->error), VINS_FAILED);
+    assert_mentions(s->error.message, "writes were lost");
+    assert_ok(vinsd_map_file_flush(s->map, &heard[user], NULL));
+  }
 }
 
 TEST(maps_open_on_a_disk_with_no_room_at_all) {
@@ -112,7 +128,7 @@ TEST(maps_open_on_a_disk_with_no_room_at_all) {
     int poses = count_poses(s, &s->session, 0);
     assert_int_equal(flush_without_room(s), VINS_FAILED);
     assert_int_equal(poses, 20);
-    assert_ok(vinsd_map_file_flush(s->map, &s->error));
+    assert_ok(vinsd_map_file_flush(s->map, NULL, &s->error));
     shelf_close(s);
     assert_int_equal(run_sql(s, "lab.db", "SELECT count(*) FROM poses"), 20 * round);
   }
@@ -141,7 +157,7 @@ TEST(a_file_removed_from_under_the_daemon_is_reported) {
   shelf *s = *fixture;
   begin_session(s, "rover");
   unlink(path_of(s, "lab.db").text);
-  assert_int_equal(vinsd_map_file_flush(s->map, NULL), VINS_FAILED);
+  assert_int_equal(vinsd_map_file_flush(s->map, NULL, NULL), VINS_FAILED);
 }
 
 TEST(a_second_daemon_is_refused) {
@@ -274,7 +290,7 @@ static void write_until_killed(shelf *s, int reports) {
     add_poses(s, 10 * i, 10 * i + 10);
     add_link(s, (uint32_t)i, 60000);
     int links = i + 1;
-    if (i % 8 == 0 && vinsd_map_file_flush(s->map, NULL) == VINS_OK &&
+    if (i % 8 == 0 && vinsd_map_file_flush(s->map, NULL, NULL) == VINS_OK &&
         write(reports, &links, sizeof links) < 0)
       break;
   }
@@ -322,6 +338,7 @@ int main(void) {
       SHELF_TEST(a_flush_syncs_or_says_that_it_could_not),
       SHELF_TEST(a_disk_that_fails_for_a_while_loses_nothing),
       SHELF_TEST(a_disk_that_stays_full_costs_bounded_memory_and_leaves_a_whole_graph),
+      SHELF_TEST(each_user_of_a_map_hears_of_a_loss_once),
       SHELF_TEST(maps_open_on_a_disk_with_no_room_at_all),
       SHELF_TEST(only_so_many_closed_maps_wait_for_a_failed_disk),
       SHELF_TEST(a_file_removed_from_under_the_daemon_is_reported),
