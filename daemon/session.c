@@ -37,7 +37,7 @@ bool vinsd_session_check_masks(vinsd_robot *robot, vins_error *error) {
 static vins_status set_mask(vinsd_session *session, int camera, const pb_image *mask,
                             vins_error *error) {
   if (!mask) return VINS_OK;
-  vins_image image;
+  vins_image image = {0};
   vins_status status = decode_mask(&image, session->ending.robot, camera, mask, error);
   if (status) return status;
   vins_error cause;
