@@ -141,6 +141,16 @@ static bool has_spare_room(const vinsd_map_file *map) {
   return map->unwritten_bytes < 2 * map->storage->queue_bytes;
 }
 
+/* Only its own session aligns with a direct keyframe. Once that has ended, they serve only to
+ * export a map that has no others. A session that crashed is older than any that runs. */
+static void expire_direct_keyframes(vinsd_writes *writes, const vinsd_session_list *sessions) {
+  int64_t oldest_running = 0;
+  for (size_t i = 0; i < sessions->count && !sessions->items[i].running; i++)
+    oldest_running = (int64_t)sessions->items[i].id + 1;
+  if (sessions->count)
+    vinsd_writes_add(writes, SQL_EXPIRE_DIRECT, SQL_VALUES(SQL_INT(oldest_running)));
+}
+
 vins_status vinsd_map_file_add_session(vinsd_map_file *map, const char *robot, uint32_t estimates,
                                        const vins_rig *rig, const char *settings,
                                        vinsd_session_info *session, vins_error *error) {
@@ -156,6 +166,7 @@ vins_status vinsd_map_file_add_session(vinsd_map_file *map, const char *robot, u
                    SQL_VALUES(SQL_INT(session->id), SQL_TEXT(robot), SQL_INT(session->number),
                               SQL_INT(estimates), SQL_INT(session->opened_unix_ns),
                               SQL_BLOB(bytes, sizeof bytes), SQL_TEXT(settings)));
+  if (writes.first) expire_direct_keyframes(&writes, &map->sessions);
   bool added = has_spare_room(map) && writes.first && append(&map->sessions, session);
   if (added) vinsd_map_enqueue(map, &writes);
   pthread_mutex_unlock(&map->storage->lock);
@@ -183,6 +194,7 @@ void vinsd_map_file_update_session(vinsd_map_file *map, uint32_t session_id,
   if (session && closed) {
     session->running = false;
     session->closed = true;
+    expire_direct_keyframes(&writes, &map->sessions);
   }
   bool fits = closed ? has_spare_room(map) : map->unwritten_bytes < map->storage->queue_bytes;
   if (session && fits && !writes.incomplete) vinsd_map_enqueue(map, &writes);

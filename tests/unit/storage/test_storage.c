@@ -308,6 +308,45 @@ TEST(a_transform_has_its_documented_bytes) {
   assert_false(vinsd_transform_decode(&T, expected, sizeof bytes));
 }
 
+static void add_direct_keyframe(shelf *s) {
+  const vins_store *store = vinsd_map_file_store(s->map);
+  uint64_t id = vins_store_id(s->session.id, VINS_LAYER_DIRECT, 0);
+  store->put_node(store->context, &(vins_stored_node){id, 0, pose_identity(), false});
+  store->put_keyframe(store->context, id, (vins_blob[VINS_PARTS]){{0}});
+  store->mark(store->context);
+}
+
+static void close_session(shelf *s) {
+  vinsd_session_state state = {.rig = some_rig(), .T_map_odom = pose_identity()};
+  vinsd_map_file_update_session(s->map, s->session.id, &state, true);
+}
+
+static void assert_holds(shelf *s, uint64_t keyframes, uint64_t nodes) {
+  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_int_equal(vinsd_map_file_info(s->map).keyframes, keyframes);
+  assert_int_equal(vinsd_map_file_info(s->map).nodes, nodes);
+}
+
+TEST(direct_keyframes_go_with_their_session_if_the_map_has_others) {
+  shelf *s = *fixture;
+  begin_session(s, "alone");
+  add_direct_keyframe(s);
+  close_session(s);
+  assert_holds(s, 1, 1);
+  begin_session(s, "crashing");
+  add_direct_keyframe(s);
+  add_link(s, 0, 10);
+  begin_session(s, "closing");
+  add_direct_keyframe(s);
+  assert_holds(s, 3, 4);
+  close_session(s);
+  assert_holds(s, 2, 4);
+  shelf_reopen(s);
+  begin_session(s, "later");
+  assert_holds(s, 1, 4);
+  assert_int_equal(run_sql(s, "lab.db", "SELECT max(node >> 31 & 1) FROM keyframes"), 0);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       SHELF_TEST(poses_read_the_same_queued_committed_and_reopened),
@@ -320,6 +359,7 @@ int main(void) {
       SHELF_TEST(retention_keeps_each_robots_newest_poses),
       SHELF_TEST(a_clock_that_jumps_ahead_expires_nothing),
       SHELF_TEST(a_snapshot_holds_still_and_its_copy_is_a_map),
+      SHELF_TEST(direct_keyframes_go_with_their_session_if_the_map_has_others),
       SHELF_TEST(names_cannot_leave_the_directory),
       SHELF_TEST(a_transform_has_its_documented_bytes),
   };
