@@ -34,12 +34,26 @@ static vins_status keep_node(void *context, const vins_stored_node *node, vins_e
   return VINS_OK;
 }
 
+/* Sessions that ran without `fused` share no frame. */
+static void keep_largest_session(exporter *e) {
+  size_t best = 0, most = 0;
+  for (size_t i = 0, first = 0; i < e->count; i++) {
+    if (vins_store_id_session(e->nodes[i].id) != vins_store_id_session(e->nodes[first].id))
+      first = i;
+    if (i + 1 - first >= most) best = first, most = i + 1 - first;
+  }
+  if (best) memmove(e->nodes, e->nodes + best, most * sizeof *e->nodes);
+  e->count = most;
+}
+
 static vins_status load_nodes(exporter *e, vins_error *error) {
   vins_store_visitor visitor = {e, keep_node, NULL};
   vins_status status = e->store->load(e->store->context, e->layer, &visitor, error);
   if (status || e->count) return status;
   e->layer = VINS_LAYER_DIRECT;
-  return e->store->load(e->store->context, e->layer, &visitor, error);
+  status = e->store->load(e->store->context, e->layer, &visitor, error);
+  keep_largest_session(e);
+  return status;
 }
 
 static vins_status emit(const exporter *e, const void *bytes, size_t size, vins_error *error) {

@@ -64,12 +64,15 @@ TEST(g2o_weighs_an_error_as_the_link_does) {
   vins_memory_store_free(store);
 }
 
-TEST(a_map_with_only_a_direct_layer_exports_that) {
+TEST(a_map_with_only_a_direct_layer_exports_its_largest_session) {
   vins_link link = uneven_link();
   vins_store *store = small_store(&link, VINS_LAYER_DIRECT, VINS_LINK_BYTES);
+  uint64_t other = vins_store_id(2, VINS_LAYER_DIRECT, 0);
+  store->put_node(store->context, &(vins_stored_node){other, 0, pose_identity(), false});
   page g2o = {0}, ply = {0}, full = {.size = sizeof full.text};
   assert_int_equal(vins_export_g2o(store, (vins_sink){&g2o, append}, NULL), VINS_OK);
   assert_mentions(g2o.text, "EDGE_SE3:QUAT 0 2");
+  assert_null(strstr(g2o.text, "VERTEX_SE3:QUAT 3"));
   assert_int_equal(vins_export_ply(store, (vins_sink){&ply, append}, NULL), VINS_OK);
   assert_mentions(ply.text, "element vertex 0\n");
   assert_int_equal(vins_export_ply(store, (vins_sink){&full, append}, NULL), VINS_FAILED);
@@ -95,7 +98,7 @@ TEST(a_damaged_factor_is_refused_but_missing_keyframes_are_not) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(g2o_weighs_an_error_as_the_link_does),
-      cmocka_unit_test(a_map_with_only_a_direct_layer_exports_that),
+      cmocka_unit_test(a_map_with_only_a_direct_layer_exports_its_largest_session),
       cmocka_unit_test(a_damaged_factor_is_refused_but_missing_keyframes_are_not),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
