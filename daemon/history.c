@@ -3,6 +3,7 @@
 #include "daemon/map_admin.h"
 #include "daemon/pose.h"
 #include "estimator/core/error.h"
+#include "estimator/math/pose.h"
 #include "proto/convert.h"
 
 #include <stdlib.h>
@@ -99,17 +100,31 @@ static vins_status answer_trajectory(subject *s, vinsd_reply *reply, const pb_ge
   return status;
 }
 
+/* The pose in the odometry frame that a fused pose was served from. The stored T_map_odom is the
+ * second choice, because after a crash it is older than the pose. */
+static vins_pose odometry_of(const subject *s, const vins_state *served) {
+  vinsd_stored_pose vio;
+  vinsd_pose_source source = {&s->info, VINSD_STORED_VIO, true};
+  return vinsd_storage_pose_at(s->storage, source, served->t_ns, &vio, NULL)
+             ? pose_between(s->state.T_map_odom, served->T_world_imu)
+             : vio.estimate.state.T_world_imu;
+}
+
+/* Other sessions may have moved the last pose since this one closed. */
 static vins_status answer_correction(subject *s, vinsd_reply *reply, const char *robot,
                                      vins_error *error) {
-  vinsd_stored_pose last;
+  vinsd_stored_pose last, served;
   vins_status status = find(s, robot, 0, error);
   if (!status) status = choose_estimate(s, PB_ENUM(ESTIMATE, FUSED), error);
   if (!status) status = vinsd_storage_last_pose(s->storage, source_of(s, false), &last, error);
+  if (!status) status = vinsd_storage_last_pose(s->storage, source_of(s, true), &served, error);
   pb_correction *out = status ? NULL : VINSD_BODY(reply, CORRECTION, correction, correction);
   if (!out) return status;
   out->t_ns = last.estimate.state.t_ns;
   out->placed = last.placed;
-  out->t_map_odom = vinsd_put_transform(&reply->arena, s->state.T_map_odom);
+  vins_pose T_imu_odom = pose_inverse(odometry_of(s, &served.estimate.state));
+  out->t_map_odom =
+      vinsd_put_transform(&reply->arena, pose_mul(last.estimate.state.T_world_imu, T_imu_odom));
   return VINS_OK;
 }
 
