@@ -129,13 +129,20 @@ static vins_fused run_mapper(vinsd_robot *robot, vinsd_session *session, const v
   return fused;
 }
 
-static void run_direct(vinsd_robot *robot, vinsd_session *session, const vinsd_step *step) {
+/* `fused` is NULL if it made nothing of this step. */
+static void run_direct(vinsd_robot *robot, vinsd_session *session, const vinsd_step *step,
+                       const vins_fused *fused) {
   double cpu_s = vinsd_thread_cpu_s();
   vins_direct_result result;
   vins_error error;
   if (vins_direct_step(session->direct, step->frame, step->has_odometry ? &step->odometry : NULL,
                        &result, &error))
     complain(session, vins_frame_stamp(step->frame), &error);
+  if (fused) vins_direct_place(session->direct, fused, &result);
+  if (!session->mapper && session->info.id > 1 && !session->report.stages[VINSD_STAGE_DIRECT].calls)
+    vins_warn(&session->mapping_warnings, vins_frame_stamp(step->frame), "not_placed",
+              "the direct poses are in a frame of their own, and use nothing that the map holds: "
+              "only the fused estimate can place a robot in a map, so ask for it too");
   vinsd_session_charge(session, VINSD_STAGE_DIRECT, &cpu_s);
   atomic_store(&session->direct_lookahead_ns, vins_direct_lookahead_ns(session->direct));
 
@@ -157,13 +164,10 @@ static void pass_on_warnings(vinsd_robot *robot, vinsd_session *session) {
 
 static void map_step(vinsd_robot *robot, vinsd_session *session, vinsd_step *step) {
   vins_fused fused = {0};
-  if (session->mapper && step->has_odometry) fused = run_mapper(robot, session, step);
+  bool fusing = session->mapper && step->has_odometry;
+  if (fusing) fused = run_mapper(robot, session, step);
   if (session->direct) vins_direct_add_imu(session->direct, step->imu, step->imu_count);
-  if (session->direct && step->frame) {
-    run_direct(robot, session, step);
-    if (fused.placed && fused.estimate.tracking == VINS_TRACKING)
-      vins_direct_place(session->direct, fused.estimate.state.T_world_imu);
-  }
+  if (session->direct && step->frame) run_direct(robot, session, step, fusing ? &fused : NULL);
   pass_on_warnings(robot, session);
   vinsd_step_recycle(robot, step);
 }

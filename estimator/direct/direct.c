@@ -4,6 +4,7 @@
 #include "estimator/camera/rectify.h"
 #include "estimator/core/error.h"
 #include "estimator/core/warnings.h"
+#include "estimator/direct/direct_place.h"
 #include "estimator/direct/direct_track.h"
 #include "estimator/vio/imu_noise.h"
 
@@ -37,7 +38,7 @@ struct vins_direct {
   vins_direct_track track;
   vins_warnings warnings;
   vins_direct_result result; /* in the graph's world */
-  vins_pose T_map_world;
+  vins_direct_placer placer;
 
   phase phase;
   bool stepped; /* there has been a frame */
@@ -49,20 +50,6 @@ struct vins_direct {
   int64_t stamp_ns, started_ns, retry_ns;
 };
 
-static void place(vins_direct *direct, vins_pose T_map_world) {
-  direct->T_map_world = T_map_world;
-  direct->result.placed = true;
-  vins_direct_graph_place(direct->track.graph, T_map_world);
-}
-
-void vins_direct_place(vins_direct *direct, vins_pose T_map_imu) {
-  const vins_estimate *own = &direct->result.estimate;
-  if (direct->result.placed || own->tracking != VINS_TRACKING || !pose_is_finite(T_map_imu)) return;
-  vins_pose T_world_imu = own->state.T_world_imu;
-  vins_quat yaw = quat_heading(quat_mul(T_map_imu.q, quat_inverse(T_world_imu.q)));
-  place(direct, (vins_pose){yaw, v3_sub(T_map_imu.p, quat_rotate(yaw, T_world_imu.p))});
-}
-
 vins_direct *vins_direct_new(vins_map *map, uint32_t session, const vins_rig *rig,
                              const vins_settings *settings, vins_error *error) {
   if (vins_rig_check(rig, error) != VINS_OK) return NULL;
@@ -71,7 +58,7 @@ vins_direct *vins_direct_new(vins_map *map, uint32_t session, const vins_rig *ri
     direct->given = *rig;
     direct->settings = *settings;
     direct->retry_ns = INT64_MIN;
-    direct->T_map_world = direct->result.estimate.state.T_world_imu = pose_identity();
+    direct->result.estimate.state.T_world_imu = pose_identity();
     direct->history = vins_imu_history_new(HISTORY);
     direct->track = (vins_direct_track){.settings = &direct->settings,
                                         .history = direct->history,
@@ -79,7 +66,6 @@ vins_direct *vins_direct_new(vins_map *map, uint32_t session, const vins_rig *ri
                                         .graph = vins_direct_graph_new(map, session),
                                         .rig = *rig,
                                         .clock = vins_direct_clock_start()};
-    if (direct->track.graph && session == 1) place(direct, pose_identity());
     if (direct->history && direct->track.builder && direct->track.graph) return direct;
   }
   vins_direct_free(direct);
@@ -111,6 +97,7 @@ static void stop(vins_direct *direct, vins_tracking tracking) {
 
 void vins_direct_reset(vins_direct *direct) {
   stop(direct, VINS_INITIALISING);
+  vins_direct_graph_break(direct->track.graph);
   direct->retry_ns = INT64_MIN;
 }
 
@@ -188,7 +175,7 @@ static const start_sigmas *guess_start(vins_state *state, const vins_direct *dir
   if (hint) {
     vins_quat q = hint->exposure.T_world_imu.q;
     *state = levelled(direct, quat_unrotate(q, v3(0, 0, 1)), t_ns);
-    /* The first run shares the VIO's frame, which is the map's in a map's first session. */
+    /* The first run shares the VIO's frame. */
     if (!direct->has_run) state->T_world_imu = hint->exposure.T_world_imu;
     state->velocity = quat_rotate(state->T_world_imu.q, quat_unrotate(q, hint->exposure.velocity));
     state->gyro_bias = hint->exposure.gyro_bias;
@@ -334,11 +321,13 @@ static void report_wait(vins_direct *direct) {
 }
 
 static vins_direct_result in_map(const vins_direct *direct) {
+  vins_placement placement = vins_direct_graph_placement(direct->track.graph);
   vins_direct_result result = direct->result;
+  result.placed = placement.placed;
   vins_estimate *estimate = &result.estimate;
-  pose_carry_covariance(estimate->covariance, estimate->covariance, direct->T_map_world,
+  pose_carry_covariance(estimate->covariance, estimate->covariance, placement.T_map_world,
                         estimate->state.T_world_imu, pose_identity());
-  estimate->state = state_transform(direct->T_map_world, &estimate->state);
+  estimate->state = state_transform(placement.T_map_world, &estimate->state);
   return result;
 }
 
@@ -364,6 +353,7 @@ vins_status vins_direct_step(vins_direct *direct, const vins_frame *frame,
     follow(direct, frame);
   else if (hint || !odometry || direct->has_start)
     try_to_start(direct, frame, hint);
+  if (direct->phase == WAITING) vins_direct_graph_break(direct->track.graph);
   if (direct->phase == RUNNING)
     report_run(direct);
   else
@@ -373,6 +363,13 @@ vins_status vins_direct_step(vins_direct *direct, const vins_frame *frame,
   direct->result.keyframes = counts.keyframes, direct->result.loops = counts.loops;
   *result = in_map(direct);
   return VINS_OK;
+}
+
+void vins_direct_place(vins_direct *direct, const vins_fused *fused, vins_direct_result *result) {
+  if (direct->phase == RUNNING)
+    vins_direct_placer_update(&direct->placer, direct->track.graph, &direct->result.estimate,
+                              fused);
+  *result = in_map(direct);
 }
 
 void vins_direct_finish(vins_direct *direct) {

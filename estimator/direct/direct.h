@@ -45,10 +45,11 @@ vins_status vins_direct_step(vins_direct *direct, const vins_frame *frame,
                              const vins_odometry *odometry, vins_direct_result *result,
                              vins_error *error);
 
-/* Says where in the map the IMU was at the last step, as `fused` knows once it is placed. From then
- * on results, and all stored nodes, are in the map's frame. Only the first call while tracking has
- * an effect; a map's first session needs none. */
-void vins_direct_place(vins_direct *direct, vins_pose T_map_imu);
+/* Call it after each step, with what `fused` made of the same frame, and it revises `result`.
+ * Nothing else places the estimate. It is placed when `fused` is, moved if `fused` jumps away from
+ * it, and no longer placed if `fused` is cut loose. The nodes stored since the last loss or
+ * reset follow. */
+void vins_direct_place(vins_direct *direct, const vins_fused *fused, vins_direct_result *result);
 
 /* Call it when the session ends: settles the graph and stores every node that has moved. */
 void vins_direct_finish(vins_direct *direct);

@@ -30,8 +30,8 @@ typedef struct {
 struct vins_direct_graph {
   vins_map *map;
   uint32_t session, link_serial, loops;
-  vins_pose T_map_world;
-  bool placed;
+  vins_placement placement;
+  uint32_t stretches;
   vins_graph *smoother;
 
   vins_key *keys;
@@ -57,7 +57,7 @@ vins_direct_graph *vins_direct_graph_new(vins_map *map, uint32_t session) {
   vins_direct_graph *graph = calloc(1, sizeof *graph);
   if (!graph) return NULL;
   graph->map = map, graph->session = session;
-  graph->T_map_world = pose_identity();
+  graph->placement.T_map_world = pose_identity();
   graph->smoother = vins_graph_new(&TOLERANCES);
   if (graph->smoother) return graph;
   free(graph);
@@ -141,6 +141,7 @@ int vins_direct_graph_add_key(vins_direct_graph *graph, vins_keyframe *keyframe)
                  .node = graph->head.pose,
                  .segment = graph->segment,
                  .T_world_imu = vins_graph_pose(graph->smoother, graph->head.pose),
+                 .placement = graph->placement,
                  .view = *vins_keyframe_view(keyframe),
                  .unstored = vins_keyframe_retain(keyframe)};
   graph->trail_count = 0;
@@ -154,19 +155,27 @@ static bool add_link(vins_direct_graph *graph, int from, vins_node to, const vin
   return factor != VINS_GRAPH_NONE;
 }
 
-static void join_segment(vins_direct_graph *graph, int older) {
+static void shift_stretch(vins_direct_graph *graph, vins_placement placement) {
+  for (vins_key *key = graph->keys; key < graph->keys + graph->key_count; key++)
+    if (key->placement.stretch == graph->placement.stretch)
+      key->placement = placement, key->shifted = true;
+  graph->placement = placement;
+}
+
+static void join_segment(vins_direct_graph *graph, const vins_key *older) {
   vins_graph_remove_factor(graph->smoother, graph->gauge);
   graph->gauge = VINS_GRAPH_NONE;
   for (int i = 0; i < graph->key_count; i++)
-    if (graph->keys[i].segment == graph->segment) graph->keys[i].segment = older;
-  graph->segment = older;
+    if (graph->keys[i].segment == graph->segment) graph->keys[i].segment = older->segment;
+  graph->segment = older->segment;
+  shift_stretch(graph, older->placement);
 }
 
 static bool link_keys(vins_direct_graph *graph, const vins_sighting *from, int to,
                       const vins_link *link) {
   if (!add_link(graph, from->key, graph->keys[to].node, link)) return false;
   if (graph->keys[from->key].segment != graph->segment && graph->gauge != VINS_GRAPH_NONE)
-    join_segment(graph, graph->keys[from->key].segment);
+    join_segment(graph, &graph->keys[from->key]);
   graph->links[graph->link_count++] =
       (key_link){from->loop ? VINS_FACTOR_LOOP : VINS_FACTOR_ALIGNMENT, from->key, to, *link};
   return true;
@@ -227,10 +236,12 @@ static bool has_moved(const vins_key *key, bool exactly) {
 }
 
 static void store_key(vins_direct_graph *graph, const vins_store *store, vins_key *key) {
-  vins_stored_node node = {key->id, key->t_ns, pose_mul(graph->T_map_world, key->T_world_imu),
-                           graph->placed};
+  vins_stored_node node = {key->id, key->t_ns,
+                           pose_mul(key->placement.T_map_world, key->T_world_imu),
+                           key->placement.placed};
   store->put_node(store->context, &node);
   key->T_stored = key->T_world_imu;
+  key->shifted = false;
   if (!key->unstored) return;
   vins_map_put_keyframe(graph->map, key->id, key->unstored);
   vins_keyframe_release(key->unstored);
@@ -253,7 +264,7 @@ static void store_link(vins_direct_graph *graph, const vins_store *store, const 
 void vins_direct_graph_store(vins_direct_graph *graph, bool exactly) {
   const vins_store *store = vins_map_begin(graph->map);
   for (vins_key *key = graph->keys; key < graph->keys + graph->key_count; key++)
-    if (key->unstored || has_moved(key, exactly)) store_key(graph, store, key);
+    if (key->unstored || key->shifted || has_moved(key, exactly)) store_key(graph, store, key);
   for (int i = 0; i < graph->link_count; i++) store_link(graph, store, &graph->links[i]);
   vins_map_end(graph->map);
   graph->stored_keys = graph->key_count;
@@ -261,13 +272,22 @@ void vins_direct_graph_store(vins_direct_graph *graph, bool exactly) {
   graph->young = false;
 }
 
-void vins_direct_graph_place(vins_direct_graph *graph, vins_pose T_map_world) {
-  graph->T_map_world = T_map_world;
-  graph->placed = true;
+vins_placement vins_direct_graph_placement(const vins_direct_graph *graph) {
+  return graph->placement;
+}
+
+void vins_direct_graph_place(vins_direct_graph *graph, vins_pose T_map_world, bool placed) {
+  shift_stretch(graph, (vins_placement){graph->placement.stretch, T_map_world, placed});
   if (graph->stored_keys == 0) return;
   const vins_store *store = vins_map_begin(graph->map);
-  for (int i = 0; i < graph->stored_keys; i++) store_key(graph, store, &graph->keys[i]);
+  for (int i = 0; i < graph->stored_keys; i++)
+    if (graph->keys[i].shifted) store_key(graph, store, &graph->keys[i]);
   vins_map_end(graph->map);
+}
+
+void vins_direct_graph_break(vins_direct_graph *graph) {
+  graph->placement.stretch = ++graph->stretches;
+  graph->placement.placed = false;
 }
 
 void vins_direct_graph_retire_keys(vins_direct_graph *graph) {

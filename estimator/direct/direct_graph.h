@@ -12,6 +12,14 @@
 
 enum { VINS_NO_KEY = -1, VINS_MAX_SIGHTINGS = 3 };
 
+/* Where a stretch lies in the map. A stretch is what was tracked without a break, with whatever has
+ * been joined to it since: one segment, or several if the calibration changed. */
+typedef struct {
+  uint32_t stretch;
+  vins_pose T_map_world;
+  bool placed; /* if not, T_map_world only keeps the poses from jumping */
+} vins_placement;
+
 /* What is kept in memory of a keyframe. Keys are numbered in the order they were made. */
 typedef struct {
   uint64_t id;
@@ -19,9 +27,11 @@ typedef struct {
   vins_node node;
   int segment; /* keys of one segment are joined by factors; each start begins another */
   vins_pose T_world_imu, T_stored;
+  vins_placement placement;
   vins_view view;
   vins_keyframe *unstored;
   bool retired;
+  bool shifted; /* its placement has changed since it was stored */
 } vins_key;
 
 /* An alignment of the present frame with a key. */
@@ -65,8 +75,14 @@ bool vins_direct_graph_solve(vins_direct_graph *graph, int steps, int key, vins_
  * `exactly` at all. */
 void vins_direct_graph_store(vins_direct_graph *graph, bool exactly);
 
-/* Sets where the graph's world lies in the map, and stores every key anew. */
-void vins_direct_graph_place(vins_direct_graph *graph, vins_pose T_map_world);
+/* The present stretch's. One that joins an older stretch takes that one's. */
+vins_placement vins_direct_graph_placement(const vins_direct_graph *graph);
+
+/* Sets where the present stretch lies in the map, and stores its keys anew. */
+void vins_direct_graph_place(vins_direct_graph *graph, vins_pose T_map_world, bool placed);
+
+/* Begins a stretch that is not placed. The keys so far stay where they are. */
+void vins_direct_graph_break(vins_direct_graph *graph);
 
 /* The keys so far are of no more use for aligning: the rig was not as they assume. */
 void vins_direct_graph_retire_keys(vins_direct_graph *graph);

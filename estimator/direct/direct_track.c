@@ -8,6 +8,9 @@ static const double NODE_EVERY_S = 1;
 static const double BUILD_EVERY_S = 0.19; /* at most, unless the view is about to be lost */
 static const double PATIENCE_S = 0.25;    /* with a keyframe that is in view but does not align */
 
+/* At rest, a view that has changed is most likely someone passing by. */
+static const double RESTING_PATIENCE_S = 2, RESTING_SPEED = 0.1;
+
 /* A keyframe is worn once the agreement falls to this share of a fresh one's. At the keyframe's own
  * pose the scene has changed and not the view, and a robot at rest would add keyframes for ever. */
 static const double WORN_SHARE = 0.75, SAME_VIEW_RAD = 0.03;
@@ -144,10 +147,14 @@ static void learn_clock(vins_direct_track *track, const vins_link *link) {
   track->last_stamp_ns = stamp_ns;
 }
 
+/* How far a motion shifts the view of the keyframe's scene, in radians. */
+static double view_change(const vins_direct_track *track, vins_pose motion) {
+  return quat_angle(motion.q, quat_identity()) +
+         v3_norm(motion.p) / vins_keyframe_view(track->keyframe)->distance;
+}
+
 static void learn_wear(vins_direct_track *track, const vins_sighting *own) {
-  vins_pose T = own->link.T_from_to;
-  double change = quat_angle(T.q, quat_identity()) +
-                  v3_norm(T.p) / vins_keyframe_view(track->keyframe)->distance;
+  double change = view_change(track, own->link.T_from_to);
   if (track->fresh) track->fresh_agreement = own->agreement;
   track->fresh = false;
   track->worn = own->agreement < WORN_SHARE * track->fresh_agreement && change > SAME_VIEW_RAD;
@@ -164,10 +171,20 @@ static void learn_doubt(vins_direct_track *track, const vins_link *seen, double 
   track->doubt = vins_clamp(track->doubt * exp(DOUBT_GAIN * excess), 1, MOST_DOUBT);
 }
 
+static double patience_s(const vins_direct_track *track) {
+  const vins_filter *filter = &track->filter;
+  vins_pose last_seen = pose_mul(filter->T_world_key, track->last_link.T_from_to);
+  bool resting =
+      track->key != VINS_NO_KEY && v3_norm(filter->state.velocity) < RESTING_SPEED &&
+      view_change(track, pose_between(last_seen, filter->state.T_world_imu)) < SAME_VIEW_RAD;
+  return resting ? vins_clamp(track->settings->direct_coast_s / 2, PATIENCE_S, RESTING_PATIENCE_S)
+                 : PATIENCE_S;
+}
+
 static vins_track_outcome go_blind(vins_direct_track *track, const vins_frame *frame) {
   double overlap = vins_direct_overlap(track);
   bool fickle = overlap >= track->settings->direct_overlap && !track->worn &&
-                vins_direct_since(track, track->sighted_ns) < PATIENCE_S;
+                vins_direct_since(track, track->sighted_ns) < patience_s(track);
   if (fickle || (track->starting && !track->begun)) return VINS_TRACK_BLIND;
   return change_keyframe(track, frame, &(vins_sightings){0}, may_build(track, overlap));
 }

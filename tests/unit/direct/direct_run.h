@@ -29,12 +29,14 @@ typedef struct {
   bool without_imu, hint_is_empty;
   double gyro_scale, accel_error, hint_focal_error;
   int64_t clock_error_ns;
-  bool hinted; /* by a VIO that knows the truth */
+  bool hinted;         /* by a VIO that knows the truth */
+  sim_robot *stranger; /* if set, the cameras see what this one's do */
+  vins_fused *fused;   /* if set, it follows the truth as its odometry, and places the pipeline */
 
   size_t samples;
   int frames;
   vins_direct_result results[RUN_FRAMES];
-  vins_pose keys[RUN_KEYS];
+  vins_stored_node keys[RUN_KEYS];
 } direct_run;
 
 /* The pipeline is given `told`, and the robot has the true rig of its kind. */
@@ -72,7 +74,8 @@ static inline void run_free(direct_run *run) {
 }
 
 static inline vins_image run_image(direct_run *run, int camera) {
-  if (run->sight == CLEAR) return sim_image(run->sim, run->frames, camera);
+  if (run->sight == CLEAR)
+    return sim_image(run->stranger ? run->stranger : run->sim, run->frames, camera);
   int width = run->rig.camera[0].lens.width, height = run->rig.camera[0].lens.height;
   for (int i = 0; i < width * height; i++)
     run->pixels[i] = run->sight == NOISE ? (uint8_t)vins_random_bits(&run->random) : 0;
@@ -108,6 +111,11 @@ static inline vins_estimate run_for(direct_run *run, double seconds) {
     vins_odometry odometry;
     assert_int_equal(
         vins_direct_step(run->direct, run->frame, run_hint(run, &odometry), result, NULL), VINS_OK);
+    if (run->fused) {
+      vins_state truth = sim_truth(run->sim, t_ns);
+      run->fused->estimate.state = state_transform(run->fused->T_map_odom, &truth);
+      vins_direct_place(run->direct, run->fused, result);
+    }
     assert_int_equal(result->estimate.state.t_ns, t_ns);
     assert_true(state_is_finite(&result->estimate.state));
     double L[36];
@@ -119,7 +127,7 @@ static inline vins_estimate run_for(direct_run *run, double seconds) {
 
 static inline vins_status run_note_key(void *context, const vins_stored_node *node,
                                        vins_error *error __attribute__((unused))) {
-  ((direct_run *)context)->keys[node->id % RUN_KEYS] = node->T_map_imu;
+  ((direct_run *)context)->keys[node->id % RUN_KEYS] = *node;
   return VINS_OK;
 }
 
@@ -130,9 +138,11 @@ static inline void run_correct(direct_run *run) {
   assert_int_equal(run->store->load(run->store->context, VINS_LAYER_DIRECT, &visitor, NULL),
                    VINS_OK);
   for (vins_direct_result *r = run->results; r < run->results + run->frames; r++)
-    if (r->anchored)
-      r->estimate.state.T_world_imu =
-          pose_mul(run->keys[r->anchor.node % RUN_KEYS], r->anchor.T_node_imu);
+    if (r->anchored) {
+      const vins_stored_node *key = &run->keys[r->anchor.node % RUN_KEYS];
+      r->estimate.state.T_world_imu = pose_mul(key->T_map_imu, r->anchor.T_node_imu);
+      r->placed = key->placed;
+    }
 }
 
 /* The largest error of position over the tracked frames, with the pose of frame `origin` set on

@@ -184,21 +184,112 @@ TEST(it_follows_a_vios_calibration_without_a_break) {
   run_free(run);
 }
 
-TEST(a_later_session_is_placed_when_told_and_its_past_follows) {
+static vins_fused fused_at(double x, bool placed) {
+  return (vins_fused){.estimate.tracking = VINS_TRACKING,
+                      .T_map_odom = {quat_exp(v3(0, 0, x / 20)), v3(x, 0, 0)},
+                      .placed = placed};
+}
+
+static void assert_placed(const direct_run *run, int frame, double x) {
+  const vins_state *state = &run->results[frame].estimate.state;
+  vins_pose truth = sim_truth(run->sim, state->t_ns).T_world_imu;
+  assert_true(run->results[frame].placed);
+  assert_pose_near(state->T_world_imu, pose_mul(fused_at(x, true).T_map_odom, truth), 0.04, 0.03);
+}
+
+TEST(it_is_placed_only_by_fused_and_its_past_follows) {
   direct_run *run = on_path(SIM_PATH_LOOP);
-  run_restart(run, 2, &run->rig);
-  vins_estimate own = run_for(run, 1.5);
+  run_for(run, 1.5);
   assert_false(last(run)->placed);
-  vins_direct_place(run->direct, sim_truth(run->sim, own.state.t_ns).T_world_imu);
-  vins_direct_place(run->direct, pose_identity());
+  vins_fused fused = fused_at(0, true);
+  run->fused = &fused;
   vins_estimate placed = run_for(run, 0.5);
-  vins_state truth = sim_truth(run->sim, placed.state.t_ns);
-  assert_true(last(run)->placed);
-  assert_pose_near(placed.state.T_world_imu, truth.T_world_imu, 0.02, 0.02);
-  assert_vec3_near(placed.state.velocity, truth.velocity, 0.03);
+  assert_placed(run, 15, 0);
+  assert_vec3_near(placed.state.velocity, sim_truth(run->sim, placed.state.t_ns).velocity, 0.03);
   run_correct(run);
-  const vins_state *early = &run->results[6].estimate.state;
-  assert_pose_near(early->T_world_imu, sim_truth(run->sim, early->t_ns).T_world_imu, 0.03, 0.02);
+  assert_placed(run, 6, 0);
+  run_free(run);
+}
+
+TEST(a_false_placement_is_undone_with_that_of_fused) {
+  direct_run *run = on_path(SIM_PATH_LOOP);
+  vins_fused fused = fused_at(32, true);
+  run->fused = &fused, run->hinted = true;
+  run_for(run, 1);
+  assert_placed(run, 0, 32);
+  fused.placed = false;
+  run_for(run, 0.1);
+  assert_false(last(run)->placed);
+  run_correct(run);
+  assert_false(run->results[6].placed);
+  fused = fused_at(10, true);
+  run_for(run, 0.1);
+  assert_placed(run, 11, 10);
+  fused = fused_at(0, true); /* loops are removed, and it stays placed */
+  run_for(run, 0.1);
+  assert_placed(run, 12, 0);
+  fused = fused_at(0.2, true); /* a mere correction of drift */
+  run_for(run, 0.1);
+  assert_placed(run, 13, 0);
+  fused.placed = false, fused.estimate.resets = 1; /* only the VIO starts again */
+  run_for(run, 0.1);
+  assert_placed(run, 14, 0);
+  run_correct(run);
+  assert_placed(run, 6, 0);
+  run_free(run);
+}
+
+TEST(after_a_loss_it_is_placed_anew_and_the_earlier_run_stays) {
+  direct_run *run = on_path(SIM_PATH_LOOP);
+  vins_fused fused = fused_at(5, true);
+  run->fused = &fused, run->hinted = true;
+  run_for(run, 1);
+  run->sight = BLACK;
+  assert_int_equal(run_for(run, 8.5).tracking, VINS_LOST);
+  assert_false(last(run)->placed);
+  run->sight = CLEAR, fused.placed = false;
+  assert_int_equal(run_for(run, 1).tracking, VINS_TRACKING);
+  assert_false(last(run)->placed);
+  fused.placed = true;
+  run_for(run, 0.1);
+  run_correct(run);
+  assert_placed(run, 6, 5);
+  assert_placed(run, 102, 5);
+  run_free(run);
+}
+
+TEST(after_a_reset_it_is_placed_again_by_joining_its_old_keyframes) {
+  direct_run *run = on_path(SIM_PATH_REST);
+  vins_fused fused = fused_at(5, true);
+  run->fused = &fused, run->hinted = true;
+  run_for(run, 1);
+  vins_direct_reset(run->direct);
+  fused.placed = false, fused.estimate.resets = 1;
+  assert_int_equal(run_for(run, 0.5).tracking, VINS_TRACKING);
+  assert_false(last(run)->placed);
+  run_for(run, 1.5);
+  assert_placed(run, 29, 5);
+  run_correct(run);
+  assert_placed(run, 14, 5);
+  run_free(run);
+}
+
+TEST(a_passer_by_adds_no_keyframe_at_rest_but_a_lasting_change_does) {
+  direct_run *run = on_path(SIM_PATH_REST);
+  sim_config elsewhere = sim_config_default(SIM_PATH_REST);
+  elsewhere.frame_rate = FRAME_RATE, elsewhere.scene_seed = 2;
+  sim_robot *stranger = sim_new(&elsewhere, &run->rig, NULL);
+  run_for(run, 3);
+  run->stranger = stranger;
+  assert_int_equal(run_for(run, 1.2).tracking, VINS_INERTIAL_ONLY);
+  run->stranger = NULL;
+  assert_int_equal(run_for(run, 0.5).tracking, VINS_TRACKING);
+  assert_int_equal(last(run)->keyframes, 1);
+  assert_below(run_error(run, 5), 0.005);
+  run->stranger = stranger;
+  assert_int_equal(run_for(run, 2.6).tracking, VINS_TRACKING);
+  assert_int_equal(last(run)->keyframes, 2);
+  sim_free(stranger);
   run_free(run);
 }
 
@@ -277,7 +368,11 @@ int main(void) {
       cmocka_unit_test(it_finds_the_clocks_offset_by_itself),
       cmocka_unit_test(a_vio_lends_its_time_offset),
       cmocka_unit_test(it_follows_a_vios_calibration_without_a_break),
-      cmocka_unit_test(a_later_session_is_placed_when_told_and_its_past_follows),
+      cmocka_unit_test(it_is_placed_only_by_fused_and_its_past_follows),
+      cmocka_unit_test(a_false_placement_is_undone_with_that_of_fused),
+      cmocka_unit_test(after_a_loss_it_is_placed_anew_and_the_earlier_run_stays),
+      cmocka_unit_test(after_a_reset_it_is_placed_again_by_joining_its_old_keyframes),
+      cmocka_unit_test(a_passer_by_adds_no_keyframe_at_rest_but_a_lasting_change_does),
       cmocka_unit_test(it_waits_for_a_vio_that_cannot_start),
       cmocka_unit_test(an_accelerometer_that_goes_wrong_is_not_followed),
       cmocka_unit_test(the_graph_does_not_grow_with_time),
