@@ -322,7 +322,7 @@ static void close_session(shelf *s) {
 }
 
 static void assert_holds(shelf *s, uint64_t keyframes, uint64_t nodes) {
-  assert_ok(vinsd_map_file_flush(s->map, NULL));
+  assert_ok(vinsd_map_file_flush(s->map, NULL, NULL));
   assert_int_equal(vinsd_map_file_info(s->map).keyframes, keyframes);
   assert_int_equal(vinsd_map_file_info(s->map).nodes, nodes);
 }
