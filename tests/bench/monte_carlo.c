@@ -91,9 +91,11 @@ int main(int argc, char **argv) {
   bool ok =
       settings && !vins_option_parse(&TIMING, &timing, argv[6], &error) &&
       (!strcmp(argv[5], "default") || !vins_settings_set(settings, "imu.model", argv[5], &error));
-  /* The paper has no time offset, which would make up for its timing. */
-  if (ok && timing == VINS_IMU_AFTER)
-    vins_settings_set(settings, "calibrate.time_offset", "false", NULL);
+  /* The paper's simulation calibrates nothing online, which would try to make up for its timing. */
+  const char *const online[] = {"calibrate.time_offset", "calibrate.extrinsics",
+                                "calibrate.intrinsics"};
+  for (int i = 0; ok && timing == VINS_IMU_AFTER && i < 3; i++)
+    ok = !vins_settings_set(settings, online[i], "false", &error);
   for (long left = strtol(argv[2], NULL, 10); ok && left > 0; left--, config.seed++)
     ok = run(&config, settings, (vins_imu_timing)timing, &error) == VINS_OK;
   if (!ok) fprintf(stderr, "monte_carlo: %s\n", error.message);

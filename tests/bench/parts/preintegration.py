@@ -66,8 +66,9 @@ def gazebo(bench):
 
     def errors(rate, timing, model):
         options = ("--init", "truth", "--estimates", "vio", "--imu-model", model)
-        if timing == "after":  # the paper has no time offset, which would make up for its timing
-            options += ("--set", "calibrate.time_offset=false")
+        if timing == "after":  # the paper's simulation calibrates nothing online
+            parts = ("time_offset", "extrinsics", "intrinsics")
+            options += tuple(f"--set=calibrate.{part}=false" for part in parts)
         scores = [
             bench.run(folder, *options, "--set", f"rig.imu.timing={timing}")[1]["vio"]["ate"][
                 "none"
