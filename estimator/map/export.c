@@ -65,16 +65,19 @@ static vins_status emit(const exporter *e, const void *bytes, size_t size, vins_
 
 enum { VERTEX_BYTES = 3 * 4 + 3 };
 
-/* Writes one node's vertices to `out`. A node may have no keyframe. */
+/* Writes one node's vertices to `out`. A keyframe that is missing or damaged has none. */
 static vins_status encode_points(vins_bytes *out, const exporter *e, const vins_stored_node *node,
                                  vins_error *error) {
   vins_blob blob;
   vins_status status =
       e->store->get_keyframe(e->store->context, node->id, VINS_PART_DEPTH, &blob, error);
-  if (status) return status == VINS_NOT_FOUND ? VINS_OK : status;
-  vins_keyframe *keyframe = blob.size ? vins_keyframe_decode(blob, error) : NULL;
+  if (status) return status == VINS_NOT_FOUND || status == VINS_INVALID ? VINS_OK : status;
+  vins_error cause;
+  vins_keyframe *keyframe = vins_keyframe_decode(blob, &cause);
   free(blob.data);
-  if (!keyframe) return blob.size ? VINS_INVALID : VINS_OK;
+  if (!keyframe)
+    return cause.status == VINS_INVALID ? VINS_OK
+                                        : vins_fail(error, cause.status, "%s", cause.message);
   for (int i = 0; i < keyframe->first[keyframe->finest + 1]; i++) {
     const vins_tile *tile = keyframe->tiles + i;
     if (tile->sigma > RANGE_DOUBT * tile->inverse_distance) continue;

@@ -18,8 +18,7 @@ void vins_ledger_adopt(vins_ledger *ledger, int own, vins_pose T_odom_own) {
   }
 }
 
-/* By more than odometry could have drifted. */
-static bool disagree(const vins_ledger_entry *entry, const vins_network *network) {
+bool vins_ledger_disagrees(const vins_ledger_entry *entry, const vins_network *network) {
   const vins_network_node *node = network->nodes + entry->node, *own = network->nodes + entry->own;
   return node->component != own->component ||
          v3_distance(pose_apply(node->T_map_imu, entry->T_node_imu.p),
@@ -31,7 +30,7 @@ size_t vins_ledger_recall(vins_ledger *ledger, const vins_network *network, vins
   size_t count = 0;
   for (size_t i = oldest(ledger); i < ledger->written; i++) {
     vins_ledger_entry *entry = ledger->entries + i % VINS_LEDGER_POSES;
-    if (entry->own == VINS_NO_NODE || !disagree(entry, network)) continue;
+    if (entry->own == VINS_NO_NODE || !vins_ledger_disagrees(entry, network)) continue;
     anchors[count++] =
         (vins_anchor){entry->t_ns, network->nodes[entry->own].stored.id, entry->T_own_imu};
     entry->node = entry->own, entry->T_node_imu = entry->T_own_imu;

@@ -30,6 +30,9 @@ static inline void vins_ledger_start_run(vins_ledger *ledger) {
 /* The run has its first keyframe. */
 void vins_ledger_adopt(vins_ledger *ledger, int own, vins_pose T_odom_own);
 
+/* Whether an entry's two anchors differ by more than odometry could have drifted. */
+bool vins_ledger_disagrees(const vins_ledger_entry *entry, const vins_network *network);
+
 /* Writes a new anchor for each pose whose two anchors now disagree, once. Returns how many. */
 size_t vins_ledger_recall(vins_ledger *ledger, const vins_network *network, vins_anchor *anchors);
 

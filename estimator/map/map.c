@@ -124,6 +124,7 @@ vins_keyframe *vins_map_get_keyframe(vins_map *map, uint64_t id) {
   vins_keyframe *keyframe =
       slot->keyframe && slot->id == id ? vins_keyframe_retain(slot->keyframe) : NULL;
   if (keyframe) slot->used = ++map->cache_clock;
+  uint64_t rewrites = map->rewrites;
   bool read = !keyframe && !store->get_keyframe(store->context, id, VINS_PART_DEPTH, &blob, NULL);
   vins_map_unlock(map);
   if (!read) return keyframe;
@@ -131,7 +132,7 @@ vins_keyframe *vins_map_get_keyframe(vins_map *map, uint64_t id) {
   free(blob.data);
   if (!keyframe) return NULL;
   vins_map_lock(map);
-  remember(map, id, keyframe);
+  if (map->rewrites == rewrites) remember(map, id, keyframe);
   vins_map_unlock(map);
   return keyframe;
 }
@@ -147,6 +148,7 @@ void vins_map_recalibrate(vins_map *map, int node, const vins_rig *rig) {
   if (old && !store->get_keyframe(store->context, id, VINS_PART_IMAGE, &image, NULL)) {
     put_parts(map, id, image, better, vins_places_features(map->places, node));
     free(image.data);
+    map->rewrites++;
   }
   vins_map_end(map);
   vins_keyframe_release(better);

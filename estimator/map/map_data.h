@@ -18,6 +18,8 @@ struct vins_map {
   vins_cache_slot *cache; /* when full, the least recently used goes */
   int cache_size;
   uint64_t cache_clock;
+  uint64_t
+      rewrites; /* of stored keyframes: one read before a rewrite must not be cached after it */
 };
 
 void vins_map_lock(vins_map *map);

@@ -172,8 +172,7 @@ static void follow_calibration(vins_mapper *mapper, const vins_rig *rig) {
   vins_map_unlock(mapper->map);
 }
 
-/* A few each frame, the newest first. */
-static void refresh_keyframes(vins_mapper *mapper) {
+void vins_mapper_refresh_keyframes(vins_mapper *mapper) {
   for (int done = 0; mapper->stale > 0 && done < 2;) {
     vins_map_lock(mapper->map);
     bool own = vins_store_id_session(mapper->map->network.nodes[--mapper->stale].stored.id) ==
@@ -184,6 +183,7 @@ static void refresh_keyframes(vins_mapper *mapper) {
 }
 
 static void warn_if_unplaced(vins_mapper *mapper, bool images) {
+  if (mapper->map_is_empty && !mapper->settings.map_localise_only) return; /* nothing is amiss */
   if (mapper->fused.placed || now_s(mapper) - mapper->began_s < UNPLACED_WARNING_AFTER) return;
   vins_warn(&mapper->warnings, mapper->trail.now.t_ns, "not_placed",
             "the fused poses are in a frame of their own, not yet the map's: %s",
@@ -196,13 +196,16 @@ vins_status vins_mapper_step(vins_mapper *mapper, const vins_frame *frame,
   vins_status status = VINS_OK;
   bool images = frame && (vins_frame_levels(frame, 0) || vins_frame_levels(frame, 1));
   mapper->fused.revised_count = 0;
+  vins_map_lock(mapper->map);
+  vins_mapper_heed_removals(mapper);
+  vins_map_unlock(mapper->map);
   if (odometry->pose_count > 0) {
     if (!mapper->trail.window_count || odometry->estimate.resets != mapper->trail.served.resets)
       start_run(mapper, odometry->estimate.state.t_ns);
     vins_trail_advance(&mapper->trail, odometry);
     if (images) {
       follow_calibration(mapper, &odometry->rig);
-      refresh_keyframes(mapper);
+      vins_mapper_refresh_keyframes(mapper);
       status = look(mapper, frame, odometry, error);
     }
   }

@@ -21,7 +21,9 @@ struct vins_mapper {
   vins_warnings warnings;
   vins_fused fused;
   vins_ledger ledger;
-  vins_anchor revised[VINS_TRAIL_FRAMES + VINS_LEDGER_POSES];
+  uint64_t removals; /* of the network's, how many it has heeded */
+  bool map_is_empty;
+  vins_anchor revised[2 * VINS_TRAIL_FRAMES + VINS_LEDGER_POSES];
   double node_covariance[36]; /* of the fix's node, in its component */
   int followed; /* older keyframes that the robot has gone through since it last added one */
   int strays;   /* surveys in a row that contradicted a localise-only robot's fix */
@@ -32,6 +34,9 @@ struct vins_mapper {
 static inline bool vins_mapper_is_tied(const vins_mapper *mapper) {
   return mapper->trail.fix.node != VINS_NO_NODE;
 }
+
+/* Recalibrates a few of the stale keyframes, the newest first. */
+void vins_mapper_refresh_keyframes(vins_mapper *mapper);
 
 /* Hold the map's lock for each of the rest. */
 
@@ -51,6 +56,9 @@ void vins_mapper_reconsider(vins_mapper *mapper, const vins_lookout *lookout);
 
 /* Solves and stores the graph if it has changed. `removed` loops are to be warned of. */
 void vins_mapper_settle(vins_mapper *mapper, int removed);
+
+/* Another session may have removed a loop on which this one's fix and past poses rest. */
+void vins_mapper_heed_removals(vins_mapper *mapper);
 
 /* Brings `mapper->fused` up to date. */
 void vins_mapper_report(vins_mapper *mapper, const vins_odometry *odometry);

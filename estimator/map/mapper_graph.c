@@ -64,6 +64,34 @@ void vins_mapper_settle(vins_mapper *mapper, int removed) {
             removed);
 }
 
+/* Whether the fix puts the robot somewhere that its own run's odometry cannot. */
+static bool fix_is_stranded(const vins_mapper *mapper) {
+  const vins_network *network = &mapper->map->network;
+  const vins_tether *fix = &mapper->trail.fix, *own = &mapper->trail.keyframe;
+  if (fix->node == VINS_NO_NODE || own->node == VINS_NO_NODE) return false;
+  vins_pose now = mapper->trail.now.T_odom_imu;
+  return vins_ledger_disagrees(&(vins_ledger_entry){0, fix->node, own->node,
+                                                    vins_tether_reach(fix, now),
+                                                    vins_tether_reach(own, now)},
+                               network);
+}
+
+void vins_mapper_heed_removals(vins_mapper *mapper) {
+  const vins_network *network = &mapper->map->network;
+  if (mapper->removals == network->removals) return;
+  mapper->removals = network->removals;
+  size_t recalled =
+      vins_ledger_recall(&mapper->ledger, network, mapper->revised + mapper->fused.revised_count);
+  mapper->fused.revised_count += recalled;
+  bool stranded = fix_is_stranded(mapper);
+  if (stranded) mapper->trail.fix = mapper->trail.keyframe, mapper->followed = 0;
+  if (stranded || recalled)
+    vins_warn(
+        &mapper->warnings, mapper->trail.now.t_ns, "false_loop",
+        "another robot's evidence outvoted a loop closure that had placed this one: parts of this "
+        "place may look alike. The map is corrected, and the fused pose may have jumped");
+}
+
 static void tie(vins_mapper *mapper, int node, const vins_link *link) {
   vins_tether before = mapper->trail.fix;
   mapper->trail.fix = vins_trail_tie(&mapper->trail, node, link);
@@ -165,6 +193,7 @@ bool vins_mapper_extend(vins_mapper *mapper, const vins_lookout *lookout, vins_k
                         vins_features *features) {
   vins_trail *trail = &mapper->trail;
   bool admitted[VINS_MAX_SIGHTINGS];
+  vins_mapper_heed_removals(mapper);
   vins_link here = {.T_from_to = pose_identity()};
   vins_link belief = vins_mapper_is_tied(mapper) ? vins_trail_follow(trail, &trail->fix) : here;
   for (int i = 0; i < lookout->count; i++) {
@@ -215,9 +244,8 @@ void vins_mapper_report(vins_mapper *mapper, const vins_odometry *odometry) {
   const vins_estimate *vio = &odometry->estimate;
   vins_fused *fused = &mapper->fused;
   fused->anchored = vins_mapper_is_tied(mapper) && odometry->pose_count > 0;
-  fused->placed = vins_mapper_is_tied(mapper)
-                      ? vins_network_is_placed(network, fix->node)
-                      : network->placed == VINS_NO_NODE && !mapper->settings.map_localise_only;
+  fused->placed = vins_mapper_is_tied(mapper) && vins_network_is_placed(network, fix->node);
+  mapper->map_is_empty = network->node_count == 0;
   if (vins_mapper_is_tied(mapper)) fused->T_map_odom = in_map(network, fix, pose_identity());
   fused->estimate = *vio;
   fused->estimate.state = state_transform(fused->T_map_odom, &vio->state);
@@ -237,7 +265,9 @@ void vins_mapper_report(vins_mapper *mapper, const vins_odometry *odometry) {
 void vins_mapper_finish(vins_mapper *mapper, vins_fused *fused) {
   vins_network *network = &mapper->map->network;
   mapper->fused.revised_count = 0;
+  while (mapper->stale > 0) vins_mapper_refresh_keyframes(mapper);
   vins_map_lock(mapper->map);
+  vins_mapper_heed_removals(mapper);
   if (mapper->fused.keyframes || mapper->fused.loops) {
     network->changed = true;
     vins_mapper_settle(mapper, 0);

@@ -277,6 +277,7 @@ int vins_network_connect(vins_network *network, uint32_t session, bool odometry,
 void vins_network_disconnect(vins_network *network, int edge) {
   vins_graph_remove_factor(network->graph, network->edges[edge].factor);
   network->edges[edge].factor = VINS_GRAPH_NONE;
+  network->removals++;
   network->store.remove_factor(network->store.context, network->edges[edge].id);
 }
 

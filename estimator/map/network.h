@@ -47,7 +47,7 @@ typedef struct {
   int placed; /* that component, or VINS_NO_NODE in an empty map */
   uint32_t serial;
   bool changed, looped; /* since the last solve: anything, and by a loop */
-  uint64_t revision;
+  uint64_t revision, removals;
 } vins_network;
 
 /* Loads the fused layer. Whether it succeeds or not, vins_network_release may follow. */

@@ -19,7 +19,7 @@ static bool append(void *context, const void *bytes, size_t size) {
   return true;
 }
 
-/* Three nodes with no keyframes, of which the last is not placed, and a link to each from the
+/* Three nodes with no sound keyframes, of which the last is not placed, and a link to each from the
  * first. */
 static vins_store *small_store(const vins_link *link, vins_layer layer, size_t link_bytes) {
   vins_store *store = vins_memory_store_new();
@@ -28,6 +28,9 @@ static vins_store *small_store(const vins_link *link, vins_layer layer, size_t l
   for (uint32_t i = 3; i-- > 0;) {
     uint64_t id = vins_store_id(1, layer, i);
     store->put_node(store->context, &(vins_stored_node){id, 0, pose_identity(), i < 2});
+    if (i == 1) /* a damaged one */
+      store->put_keyframe(store->context, id,
+                          (vins_blob[VINS_PARTS]){[VINS_PART_DEPTH] = {bytes, 20}});
     if (i)
       store->put_factor(
           store->context,
@@ -91,7 +94,8 @@ TEST(a_damaged_factor_is_refused_but_missing_keyframes_are_not) {
   store = small_store(&link, VINS_LAYER_FUSED, 100);
   assert_null(vins_map_new(store, NULL, &settings, &error));
   assert_mentions(error.message, "link is damaged");
-  assert_int_equal(vins_export_g2o(store, (vins_sink){&(page){0}, append}, NULL), VINS_INVALID);
+  assert_int_equal(vins_export_g2o(store, (vins_sink){&(page){.size = 0}, append}, NULL),
+                   VINS_INVALID);
   vins_memory_store_free(store);
 }
 

@@ -1,5 +1,6 @@
 /* Mappers on rendered images, with odometry that is the truth spoilt by drift. */
 #include "estimator/map/export.h"
+#include "estimator/map/map_data.h"
 #include "tests/unit/support/check.h"
 #include "tests/unit/support/rover.h"
 
@@ -113,6 +114,24 @@ TEST(a_keyframe_follows_a_calibration_that_only_changes_the_scale) {
   close_world(&w);
 }
 
+TEST(a_robot_heeds_the_removal_of_its_loop_by_another) {
+  world w = {0};
+  complete(start(&w, SIM_PATH_LOOP, 0, 4, SIM_RIG_SMALL, drifting));
+  rover *r = start(&w, SIM_PATH_LOOP, 12, 8, SIM_RIG_SMALL, drifting);
+  rover_drive(r, 0, 7 * RATE);
+  assert_int_equal(vins_store_id_session(r->fused.anchor.node), 1);
+  vins_network *network = &w.map->network;
+  for (int i = 0; i < network->edge_count; i++)
+    if (network->edges[i].kind == VINS_FACTOR_LOOP) vins_network_disconnect(network, i);
+  vins_network_regroup(network);
+  r->blind = true;
+  assert_false(complete(r)->fused.placed);
+  assert_int_equal(r->false_loop_warnings, 1);
+  for (size_t i = 0; i < r->count; i++)
+    assert_int_equal(vins_store_id_session(r->poses[i].anchor.node), 2);
+  close_world(&w);
+}
+
 TEST(a_robot_at_rest_adds_one_keyframe) {
   world w = {0};
   assert_int_equal(
@@ -212,7 +231,7 @@ TEST(without_images_it_follows_the_odometry_and_says_when_it_cannot_be_placed) {
   rover *first = start(&w, SIM_PATH_LOOP, 0, 2, SIM_RIG_SMALL, drifting);
   first->blind = true;
   rover_drive(first, 0, RATE);
-  assert_true(first->fused.placed && !first->fused.anchored);
+  assert_true(!first->fused.placed && !first->fused.anchored);
   assert_pose_near(first->poses[2].live, first->poses[2].odometry, 1e-12, 1e-7);
   first->blind = false;
   assert_true(complete(first)->poses[0].anchored);
@@ -273,6 +292,7 @@ int main(void) {
       cmocka_unit_test(laps_close_loops_correct_the_past_and_stop_growing_the_map),
       cmocka_unit_test(a_loop_that_drift_has_hidden_is_found_by_appearance),
       cmocka_unit_test(a_keyframe_follows_a_calibration_that_only_changes_the_scale),
+      cmocka_unit_test(a_robot_heeds_the_removal_of_its_loop_by_another),
       cmocka_unit_test(a_robot_at_rest_adds_one_keyframe),
       cmocka_unit_test(after_a_reset_it_is_unplaced_until_it_recognises_the_map),
       cmocka_unit_test(another_rig_is_placed_in_a_stored_map_and_extends_it),
