@@ -150,6 +150,9 @@ static void run_direct(vinsd_robot *robot, vinsd_session *session, const vinsd_s
                             result.anchored && !session->private_map, result.anchor.node,
                             result.anchor.T_node_imu};
   vinsd_session_serve(session, PB_ENUM(ESTIMATE, DIRECT), &pose, step->arrival_s);
+  if (result.revises && pose.anchored)
+    vinsd_map_file_anchor_pose(robot->file, session->info.id, VINSD_STORED_DIRECT,
+                               result.revised.t_ns, result.revised.node, result.revised.T_node_imu);
   report_growth(robot, &session->report.latest[PB_ENUM(ESTIMATE, DIRECT)], result.keyframes,
                 result.loops);
 }

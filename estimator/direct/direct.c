@@ -289,10 +289,11 @@ static void follow(vins_direct *direct, const vins_frame *frame) {
 }
 
 /* A pose follows the key in use; while there is none, the newest. */
-static void report_run(vins_direct *direct) {
+static void report_run(vins_direct *direct, bool continues) {
   const vins_direct_track *track = &direct->track;
   vins_direct_result *result = &direct->result;
-  vins_state exposed = track->filter.state;
+  vins_state before = result->estimate.state, exposed = track->filter.state;
+  bool loose = continues && !result->anchored;
   exposed.t_ns = exposure_ns(direct);
   result->estimate.state = propagate(direct, &exposed, direct->stamp_ns);
   vins_filter_block(result->estimate.covariance, &track->filter, 0, VINS_POSE_DIM);
@@ -304,6 +305,9 @@ static void report_run(vins_direct *direct) {
   vins_pose T_world_key = track->key == VINS_NO_KEY ? key->T_world_imu : track->filter.T_world_key;
   result->anchor = (vins_anchor){direct->stamp_ns, key->id,
                                  pose_between(T_world_key, result->estimate.state.T_world_imu)};
+  result->revises = loose;
+  result->revised =
+      (vins_anchor){before.t_ns, key->id, pose_between(T_world_key, before.T_world_imu)};
 }
 
 /* With no run to report, the last position stands, and the gyro keeps up the orientation. */
@@ -348,6 +352,8 @@ vins_status vins_direct_step(vins_direct *direct, const vins_frame *frame,
 
   const vins_odometry *hint = odometry && odometry->pose_count > 0 ? odometry : NULL;
   calibrate(direct, hint);
+  bool continues = direct->phase == RUNNING;
+  direct->result.revises = false;
   /* A VIO that cannot start knows of a fault, such as swapped cameras, that would mislead us. */
   if (direct->phase != WAITING)
     follow(direct, frame);
@@ -355,7 +361,7 @@ vins_status vins_direct_step(vins_direct *direct, const vins_frame *frame,
     try_to_start(direct, frame, hint);
   if (direct->phase == WAITING) vins_direct_graph_break(direct->track.graph);
   if (direct->phase == RUNNING)
-    report_run(direct);
+    report_run(direct, continues);
   else
     report_wait(direct);
 

@@ -12,6 +12,8 @@ typedef struct {
   bool placed;            /* it is in the map's frame, and not in the session's own */
   bool anchored;          /* `anchor` is set, and its node is in the store */
   vins_anchor anchor;
+  bool revises; /* `revised` anchors the frame before, which came before its run had a keyframe */
+  vins_anchor revised;
   uint32_t keyframes, loops; /* that this session has added */
 } vins_direct_result;
 

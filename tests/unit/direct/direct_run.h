@@ -116,6 +116,10 @@ static inline vins_estimate run_for(direct_run *run, double seconds) {
       run->fused->estimate.state = state_transform(run->fused->T_map_odom, &truth);
       vins_direct_place(run->direct, run->fused, result);
     }
+    if (result->revises) {
+      assert_int_equal(result->revised.t_ns, result[-1].estimate.state.t_ns);
+      result[-1].anchor = result->revised, result[-1].anchored = true;
+    }
     assert_int_equal(result->estimate.state.t_ns, t_ns);
     assert_true(state_is_finite(&result->estimate.state));
     double L[36];

@@ -235,7 +235,7 @@ TEST(a_false_placement_is_undone_with_that_of_fused) {
   run_for(run, 0.1);
   assert_placed(run, 14, 0);
   run_correct(run);
-  assert_placed(run, 6, 0);
+  for (int frame = 0; frame < run->frames; frame++) assert_placed(run, frame, 0);
   run_free(run);
 }
 
