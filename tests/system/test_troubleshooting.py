@@ -4,7 +4,7 @@ import re
 
 from harness import ROOT
 
-RAISED = re.compile(r'\b(?:vins_warn|\w+_warn|vinsd_notify)\([^";]*"([a-z_]+)",\s*"')
+RAISED = re.compile(r'(?:\b(?:\w+_warn|vinsd_notify)\([^";]*|\.code = )"([a-z_]+)"(?:,\s*"|})')
 
 
 def test_every_warning_is_explained_and_none_is_stale():
