@@ -9,9 +9,7 @@ include(cmake/toolchain.cmake)
 find_package(PkgConfig REQUIRED)
 
 foreach(part estimator proto storage daemon clients)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
-    add_subdirectory(${part})
-  endif()
+  add_subdirectory(${part})
 endforeach()
 
 include(cmake/install.cmake)

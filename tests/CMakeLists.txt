@@ -1,4 +1,4 @@
-# Each tests/unit/PART/test_NAME.c is one cmocka program, linked with the libraries that exist.
+# Each tests/unit/PART/test_NAME.c is one cmocka program, linked with all the libraries.
 
 pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
@@ -7,11 +7,8 @@ file(GLOB support_sources CONFIGURE_DEPENDS unit/support/*.c)
 add_library(test_support STATIC ${support_sources})
 target_link_libraries(test_support PUBLIC vins PkgConfig::CMOCKA)
 target_compile_definitions(test_support PUBLIC _GNU_SOURCE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-foreach(library vinsd_proto vinsd_storage vinsd_daemon vinsd_client vinsd_recording vinsd_sim vinsctl_core)
-  if(TARGET ${library})
-    target_link_libraries(test_support PUBLIC ${library})
-  endif()
-endforeach()
+target_link_libraries(test_support PUBLIC
+  vinsd_proto vinsd_storage vinsd_daemon vinsd_client vinsd_recording vinsd_sim vinsctl_core)
 
 file(GLOB test_sources CONFIGURE_DEPENDS unit/*/test_*.c)
 foreach(source ${test_sources})
