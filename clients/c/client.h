@@ -26,6 +26,12 @@ struct vinsd_client {
     size_t node;
     double until_s;
   } found;
+  struct { /* the latest session of the last robot that was found */
+    char robot[VINSD_NAME_SIZE];
+    size_t node;
+    int64_t opened;
+  } seen;
+  vins_error doubt; /* about the last lookup, which succeeded all the same */
 };
 
 /* Free the list whatever this returns. */
@@ -33,7 +39,8 @@ vins_status vinsd_endpoints_split(vinsd_endpoints *list, const char *text, vins_
 void vinsd_endpoints_free(vinsd_endpoints *list);
 
 /* The node that holds `map`, or else the latest session of `robot`; one of the two is empty.
- * With `create`, a map that no node holds is given one, once every node has said so. */
+ * With `create`, a map that no node holds is given one, once every node has said so.
+ * A map that two nodes hold is refused. */
 vins_status vinsd_client_locate(vinsd_client *client, const char *map, const char *robot,
                                 bool create, size_t *node, vins_error *error);
 

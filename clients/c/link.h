@@ -18,6 +18,7 @@ typedef struct {
   unsigned breaks;      /* connections lost, each with whatever was on its way */
   bool denied;          /* the daemon has refused this client's key */
   bool mismatched;      /* the last handshake failed, as it does when only one side has keys */
+  bool absent;          /* it missed a lookup in the fleet, and has had no connection since */
 } vinsd_link;
 
 /* `type` is ZMQ_DEALER or ZMQ_SUB. Close the link whatever this returns. */

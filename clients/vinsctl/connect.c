@@ -56,7 +56,9 @@ vinsd_client *cli_connect(const cli_args *args) {
 int cli_with_client(const cli_args *args, int (*job)(const cli_args *args, vinsd_client *client)) {
   vinsd_client *client = NULL;
   int status = open_client(args, &client);
-  if (client) status = job(args, client);
+  if (!client) return status;
+  status = job(args, client);
+  if (vinsd_client_doubt(client)) fprintf(stderr, "warning: %s\n", vinsd_client_doubt(client));
   vinsd_client_free(client);
   return status;
 }

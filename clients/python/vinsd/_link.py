@@ -81,6 +81,7 @@ class Link:
     ) -> None:
         self.endpoint = ", ".join(endpoints)
         self.breaks = 0  # how many times the connection has been lost
+        self.absent = False  # it missed a lookup in the fleet, and has had no connection since
         self._handshake = int(zmq.EVENT_HANDSHAKE_SUCCEEDED)
         self.socket = context.socket(kind)
         self._configure(kind, keys)

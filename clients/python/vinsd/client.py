@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import zmq
 
-from . import _fleet
 from . import vinsd_pb2 as pb
+from ._fleet import Fleet
 from ._geometry import Array, get_transform
 from ._link import Link, make_keys, refusal, split_endpoints
 from ._names import put_word
@@ -98,6 +98,7 @@ class Client:
         except ValueError:
             self.close()
             raise
+        self._fleet = Fleet(self._nodes, timeout_s)
 
     def close(self) -> None:
         """Cuts off any stream that is still open; its session ends once it has been idle."""
@@ -220,8 +221,7 @@ class Client:
     def _locate(self, what: pb.Locate) -> Link:
         if len(self._nodes) == 1:
             return self._nodes[0]
-        request = pb.Request(id=next(self._ids), locate=what)
-        return _fleet.locate(self._nodes, request, self._timeout_s)
+        return self._fleet.locate(pb.Request(id=next(self._ids), locate=what))
 
     def _ask(self, robot: str, request: pb.Request) -> pb.Reply:
         node, until = self._found.pop(robot, (self._nodes[0], 0.0))

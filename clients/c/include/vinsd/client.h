@@ -157,6 +157,10 @@ VINS_API vins_status vinsd_client_correction(vinsd_client *client, const char *r
 /* Has the robot's odometry start again, with a new reset count. */
 VINS_API vins_status vinsd_client_reset(vinsd_client *client, const char *robot, vins_error *error);
 
+/* NULL, unless the last query was answered from a closed session while a node of the fleet, which
+ * may hold a later one, was silent. The message names that node, and lasts to the next call. */
+VINS_API const char *vinsd_client_doubt(const vinsd_client *client);
+
 /* ---- Subscribing */
 
 /* `endpoints` are the daemons' publishing ones, or NULL for "tcp://127.0.0.1:5571". A NULL robot
