@@ -44,28 +44,79 @@ static void append_maps(json_t *array, const pb_map_list *list, const char *endp
   }
 }
 
+/* Zero if it does not say. */
+static uint64_t identify(vinsd_client *client, size_t node) {
+  pb_locate nothing = VINSD__V1__LOCATE__INIT;
+  const pb_reply *reply = NULL;
+  if (vinsd_client_call_node(client, node, &PB_REQUEST(LOCATE, .locate = &nothing), &reply, NULL))
+    return 0;
+  return reply->body_case == PB_CASE(REPLY__BODY, LOCATION) ? reply->location->node : 0;
+}
+
+static const char *text_of(const json_t *map, const char *key) {
+  const char *text = json_string_value(json_object_get(map, key));
+  return text ? text : "";
+}
+
+static void flag_copies(json_t *first, json_t *second) {
+  char line[600];
+  snprintf(line, sizeof line, "warning: map \"%.64s\" is on both %.200s and %.200s",
+           text_of(first, "name"), text_of(first, "endpoint"), text_of(second, "endpoint"));
+  fflush(stdout);
+  cli_write_plain(stderr, line);
+  fputc('\n', stderr);
+  json_object_set_new(first, "duplicate", json_true());
+  json_object_set_new(second, "duplicate", json_true());
+}
+
+/* Looks at `maps` from `start` on, which are one daemon's. `seen` holds the first of each name,
+ * with its daemon's identity: one that is listed under two endpoints holds no second copy. */
+static void find_copies(json_t *seen, json_t *maps, size_t start, uint64_t daemon) {
+  for (size_t i = start; i < json_array_size(maps); i++) {
+    json_t *map = json_array_get(maps, i), *first = NULL;
+    json_int_t holder = 0;
+    const char *name = text_of(map, "name");
+    if (json_unpack(json_object_get(seen, name), "[oI]", &first, &holder))
+      json_object_set_new(seen, name, json_pack("[OI]", map, (json_int_t)daemon));
+    else if (!daemon || holder != (json_int_t)daemon)
+      flag_copies(first, map);
+  }
+}
+
+/* Adds the node's maps to `maps`, and prints them unless JSON is wanted. */
+static int list_node(const cli_args *args, vinsd_client *client, size_t node, json_t *maps) {
+  pb_list_maps all = VINSD__V1__LIST_MAPS__INIT;
+  const char *endpoint = vinsd_client_endpoint(client, node);
+  const pb_reply *reply = NULL;
+  vins_error error;
+  bool table = !cli_has(args, "json");
+  if (table && vinsd_client_node_count(client) > 1) printf("%s%s\n", node ? "\n" : "", endpoint);
+  if (vinsd_client_call_node(client, node, &PB_REQUEST(LIST_MAPS, .list_maps = &all), &reply,
+                             &error))
+    return cli_fail("%s", error.message);
+  if (reply->body_case != PB_CASE(REPLY__BODY, MAPS))
+    return cli_fail("%s did not answer with its maps", endpoint);
+  append_maps(maps, reply->maps, endpoint);
+  if (table) print_maps(reply->maps);
+  return CLI_OK;
+}
+
 /* A node that is down fails the command, but the others' maps are still listed. */
 static int list_maps(const cli_args *args, vinsd_client *client) {
-  json_t *maps = cli_has(args, "json") ? json_array() : NULL;
+  json_t *maps = json_array(), *seen = json_object();
   size_t nodes = vinsd_client_node_count(client);
   int result = CLI_OK;
   for (size_t node = 0; node < nodes; node++) {
-    pb_list_maps all = VINSD__V1__LIST_MAPS__INIT;
-    const char *endpoint = vinsd_client_endpoint(client, node);
-    const pb_reply *reply = NULL;
-    vins_error error;
-    if (!maps && nodes > 1) printf("%s%s\n", node ? "\n" : "", endpoint);
-    if (vinsd_client_call_node(client, node, &PB_REQUEST(LIST_MAPS, .list_maps = &all), &reply,
-                               &error))
-      result = cli_fail("%s", error.message);
-    else if (reply->body_case != PB_CASE(REPLY__BODY, MAPS))
-      result = cli_fail("%s did not answer with its maps", endpoint);
-    else if (maps)
-      append_maps(maps, reply->maps, endpoint);
-    else
-      print_maps(reply->maps);
+    size_t start = json_array_size(maps);
+    if (list_node(args, client, node, maps))
+      result = CLI_FAILED;
+    else if (nodes > 1)
+      find_copies(seen, maps, start, identify(client, node));
   }
-  return maps && cli_print_json(json_pack("{so}", "maps", maps)) ? CLI_FAILED : result;
+  if (cli_has(args, "json") && cli_print_json(json_pack("{sO}", "maps", maps))) result = CLI_FAILED;
+  json_decref(seen);
+  json_decref(maps);
+  return result;
 }
 
 static int run_list(const cli_args *args) { return cli_with_client(args, list_maps); }
@@ -74,7 +125,7 @@ const cli_command cli_map_list_command = {
     .name = "map list",
     .summary = "List the stored maps",
     .description = "Lists each daemon's maps, with their sizes. A file that the daemon refuses to "
-                   "open is listed with the reason.",
+                   "open is listed with the reason. A map that is on two nodes gets a warning.",
     .examples = {{"Every map", "vinsctl map list"}},
     .run = run_list};
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import json
 import shutil
 import threading
 import time
@@ -187,3 +188,14 @@ def test_a_map_on_two_nodes_is_refused_with_both_named(copies, stand_in, connect
 def test_a_daemon_that_is_listed_twice_holds_no_second_copy(daemon, connect):
     drive(daemon, "yard", 3).close()
     connect(daemon.endpoint, daemon.endpoint).visit("yard")
+
+
+def test_the_list_of_maps_flags_copies(copies):
+    drive(copies[1], "shed", 3).close()
+    first, second = (node.endpoint for node in copies)
+    done = vinsctl("--connect", f"{first},{second}", "map", "list")
+    assert done.stderr == f'warning: map "yard" is on both {first} and {second}\n'
+    done = vinsctl("--connect", f"{first},{second}", "--json", "map", "list")
+    flags = sorted((m["name"], m.get("duplicate", False)) for m in json.loads(done.stdout)["maps"])
+    assert flags == [("shed", False), ("yard", True), ("yard", True)]
+    assert vinsctl("--connect", f"{first},{first}", "map", "list").stderr == ""
