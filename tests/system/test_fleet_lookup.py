@@ -199,3 +199,13 @@ def test_the_list_of_maps_flags_copies(copies):
     flags = sorted((m["name"], m.get("duplicate", False)) for m in json.loads(done.stdout)["maps"])
     assert flags == [("shed", False), ("yard", True), ("yard", True)]
     assert vinsctl("--connect", f"{first},{first}", "map", "list").stderr == ""
+
+
+def test_python_gives_the_status_of_the_nodes_that_are_up(nodes):
+    nodes[0].kill()
+    with vinsd.Client([node.endpoint for node in nodes], timeout_s=1) as client:
+        found = client.status_by_node()
+        with pytest.raises(vinsd.Unreachable):
+            client.status()
+    assert isinstance(found[nodes[0].endpoint], vinsd.Unreachable)
+    assert found[nodes[1].endpoint].ready

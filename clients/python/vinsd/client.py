@@ -199,6 +199,18 @@ class Client:
         request = pb.Request(get_status=pb.GetStatus())
         return [self._call(node, request).status for node in self._nodes]
 
+    def status_by_node(self) -> dict[str, pb.Status | Error]:
+        """For each endpoint, its status, or the error that status() would raise for it."""
+        found: dict[str, pb.Status | Error] = {}
+        for node in self._nodes:
+            try:
+                found[node.endpoint] = self._call(
+                    node, pb.Request(get_status=pb.GetStatus())
+                ).status
+            except Error as error:
+                found[node.endpoint] = error
+        return found
+
     def reset(self, robot: str) -> None:
         """Has the robot's odometry start again, with a new reset count."""
         self._ask(robot, pb.Request(reset=pb.Reset(robot=robot)))
