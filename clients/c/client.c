@@ -61,8 +61,10 @@ static vins_status start(vinsd_client *client, const vinsd_client_options *optio
   client->nodes = calloc(client->endpoints.count, sizeof *client->nodes);
   if (!client->context || !client->nodes) return vins_fail(error, VINS_NO_MEMORY, "out of memory");
   zmq_ctx_set(client->context, ZMQ_MAX_SOCKETS, 16384); /* each link takes three */
+  zmq_ctx_set(client->context, ZMQ_IO_THREADS, VINSD_LINK_IO_THREADS);
   for (size_t i = 0; !status && i < client->endpoints.count; i++) {
-    status = vinsd_link_open(&client->nodes[i], client->context, ZMQ_DEALER, &client->keys, error);
+    status = vinsd_link_open(&client->nodes[i], client->context, VINSD_LINK_QUERIES, &client->keys,
+                             error);
     if (!status) status = vinsd_link_connect(&client->nodes[i], client->endpoints.items[i], error);
   }
   return status;

@@ -55,8 +55,14 @@ static bool set_subscriber(void *socket) {
          set(socket, ZMQ_TCP_KEEPALIVE_INTVL, 1) && set(socket, ZMQ_TCP_KEEPALIVE_CNT, 4);
 }
 
-vins_status vinsd_link_open(vinsd_link *link, void *context, int type, const vinsd_link_keys *keys,
-                            vins_error *error) {
+static bool set_thread(void *socket, vinsd_link_use use) {
+  uint64_t threads = use == VINSD_LINK_STREAM ? 2 : 1; /* a bit for each */
+  return zmq_setsockopt(socket, ZMQ_AFFINITY, &threads, sizeof threads) == 0;
+}
+
+vins_status vinsd_link_open(vinsd_link *link, void *context, vinsd_link_use use,
+                            const vinsd_link_keys *keys, vins_error *error) {
+  int type = use == VINSD_LINK_SUBSCRIPTION ? ZMQ_SUB : ZMQ_DEALER;
   char address[64];
   snprintf(address, sizeof address, "inproc://%016" PRIx64 "%016" PRIx64, vinsd_random_token(),
            vinsd_random_token());
@@ -67,6 +73,7 @@ vins_status vinsd_link_open(vinsd_link *link, void *context, int type, const vin
                set(monitor, ZMQ_RCVHWM, 0) && set(socket, ZMQ_RECONNECT_IVL, 50) &&
                set(socket, ZMQ_RECONNECT_IVL_MAX, 1000) && set(socket, ZMQ_CONNECT_TIMEOUT, 3000) &&
                set(socket, ZMQ_HANDSHAKE_IVL, 10000) && set_keys(socket, keys) &&
+               set_thread(socket, use) &&
                (type == ZMQ_SUB ? set_subscriber(socket) : set_dealer(socket, address + 9)) &&
                zmq_socket_monitor(socket, address, WATCHED_EVENTS) == 0 &&
                zmq_connect(monitor, address) == 0;

@@ -21,9 +21,16 @@ typedef struct {
   bool absent;          /* it missed a lookup in the fleet, and has had no connection since */
 } vinsd_link;
 
-/* `type` is ZMQ_DEALER or ZMQ_SUB. Close the link whatever this returns. */
-vins_status vinsd_link_open(vinsd_link *link, void *context, int type, const vinsd_link_keys *keys,
-                            vins_error *error);
+typedef enum { VINSD_LINK_QUERIES, VINSD_LINK_STREAM, VINSD_LINK_SUBSCRIPTION } vinsd_link_use;
+
+/* ZeroMQ resolves a name on its I/O thread at each attempt to connect, and encrypts there. Streams
+ * have a thread to themselves, so that a dead node's name does not hold them up, nor they a query.
+ */
+enum { VINSD_LINK_IO_THREADS = 2 };
+
+/* Close the link whatever this returns. */
+vins_status vinsd_link_open(vinsd_link *link, void *context, vinsd_link_use use,
+                            const vinsd_link_keys *keys, vins_error *error);
 vins_status vinsd_link_connect(vinsd_link *link, const char *endpoint, vins_error *error);
 void vinsd_link_close(vinsd_link *link);
 

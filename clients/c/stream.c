@@ -84,7 +84,8 @@ static vins_status start(vinsd_stream *stream, const vinsd_stream_options *optio
   if (!status) status = vinsd_name_check("map", stream->open->map, error);
   if (!status) status = vinsd_client_locate(client, stream->open->map, "", true, &node, error);
   if (!status)
-    status = vinsd_link_open(&stream->link, client->context, ZMQ_DEALER, &client->keys, error);
+    status =
+        vinsd_link_open(&stream->link, client->context, VINSD_LINK_STREAM, &client->keys, error);
   if (!status) status = vinsd_link_connect(&stream->link, client->endpoints.items[node], error);
   if (status) return status;
   vinsd_stream_post(stream, &stream->opening, PB_REQUEST(OPEN, .open = stream->open));

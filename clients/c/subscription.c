@@ -21,7 +21,8 @@ static vins_status start(vinsd_subscription *subscription, vinsd_client *client,
   vinsd_link *link = &subscription->link;
   vins_status status = robot ? vinsd_name_check("robot", robot, error) : VINS_OK;
   if (!status) status = vinsd_endpoints_split(&subscription->endpoints, endpoints, error);
-  if (!status) status = vinsd_link_open(link, client->context, ZMQ_SUB, &client->keys, error);
+  if (!status)
+    status = vinsd_link_open(link, client->context, VINSD_LINK_SUBSCRIPTION, &client->keys, error);
   if (status) return status;
   char topic[TOPIC_SIZE] = "";
   if (robot) snprintf(topic, sizeof topic, "%s/%s", robot, subscription->estimate ? estimate : "");

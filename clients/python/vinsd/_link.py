@@ -14,6 +14,11 @@ from . import vinsd_pb2 as pb
 from ._names import get_word
 from .errors import Error, Refused, Unreachable
 
+# ZeroMQ resolves a name on its I/O thread at each attempt to connect, and encrypts there. Streams
+# have a thread to themselves, so that a dead node's name does not hold them up, nor they a query.
+IO_THREADS = 2
+SHARED_THREAD, STREAM_THREAD = 0b01, 0b10
+
 _COMMON = {
     zmq.LINGER: 0,
     zmq.RECONNECT_IVL: 50,
@@ -78,12 +83,14 @@ class Link:
         kind: int,
         endpoints: Sequence[str],
         keys: Keys | None,
+        thread: int,
     ) -> None:
         self.endpoint = ", ".join(endpoints)
         self.breaks = 0  # how many times the connection has been lost
         self.absent = False  # it missed a lookup in the fleet, and has had no connection since
         self._handshake = int(zmq.EVENT_HANDSHAKE_SUCCEEDED)
         self.socket = context.socket(kind)
+        self.socket.setsockopt(zmq.AFFINITY, thread)
         self._configure(kind, keys)
         # ZeroMQ's own thread would block on a full monitor, so that has no high-water mark.
         address = f"inproc://{secrets.token_hex(16)}"

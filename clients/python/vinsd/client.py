@@ -13,7 +13,15 @@ import zmq
 from . import vinsd_pb2 as pb
 from ._fleet import Fleet
 from ._geometry import Array, get_transform
-from ._link import Link, make_keys, refusal, split_endpoints
+from ._link import (
+    IO_THREADS,
+    SHARED_THREAD,
+    STREAM_THREAD,
+    Link,
+    make_keys,
+    refusal,
+    split_endpoints,
+)
 from ._names import put_word
 from .errors import Error
 from .rig import Rig, get_rig, put_rig
@@ -92,7 +100,7 @@ class Client:
         self._ids = itertools.count(1)
         self._found: dict[str, tuple[Link, float]] = {}
         self._links: weakref.WeakSet[Link] = weakref.WeakSet()
-        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context(IO_THREADS)
         try:
             self._nodes = [self._link(zmq.DEALER, [e]) for e in split_endpoints(endpoints)]
         except ValueError:
@@ -145,7 +153,8 @@ class Client:
             mask0=put_mask(masks[0]),
             mask1=put_mask(masks[1]),
         )
-        link = self._link(zmq.DEALER, [self._locate(pb.Locate(map=opening.map)).endpoint])
+        node = self._locate(pb.Locate(map=opening.map))
+        link = self._link(zmq.DEALER, [node.endpoint], STREAM_THREAD)
         self._found.pop(robot, None)
         return Stream(link, opening, self._timeout_s, self._outage_s, on_warning)
 
@@ -225,8 +234,8 @@ class Client:
         """Poses as they are published; by default of every robot and estimate."""
         return Subscription(self._link(zmq.SUB, split_endpoints(endpoints)), robot, estimate)
 
-    def _link(self, kind: int, endpoints: Sequence[str]) -> Link:
-        link = Link(self._context, kind, endpoints, self._keys)
+    def _link(self, kind: int, endpoints: Sequence[str], thread: int = SHARED_THREAD) -> Link:
+        link = Link(self._context, kind, endpoints, self._keys, thread)
         self._links.add(link)
         return link
 
