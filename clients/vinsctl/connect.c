@@ -47,12 +47,6 @@ static int open_client(const cli_args *args, vinsd_client **client) {
   return *client ? CLI_OK : cli_fail("%s", error.message);
 }
 
-vinsd_client *cli_connect(const cli_args *args) {
-  vinsd_client *client = NULL;
-  open_client(args, &client);
-  return client;
-}
-
 int cli_with_client(const cli_args *args, int (*job)(const cli_args *args, vinsd_client *client)) {
   vinsd_client *client = NULL;
   int status = open_client(args, &client);

@@ -15,9 +15,6 @@
 #define CLI_SESSION_OPTION                                                                         \
   { "session", "N", "One of the robot's sessions, not its latest", 0 }
 
-/* Returns NULL, having said why. */
-vinsd_client *cli_connect(const cli_args *args);
-
 /* Runs `job` with a client. Returns its exit status, or that of a failure to connect. */
 int cli_with_client(const cli_args *args, int (*job)(const cli_args *args, vinsd_client *client));
 
