@@ -8,9 +8,10 @@ as_root() {
 
 # need_packages GROUP...: installs those groups of tools/packages.txt.
 need_packages() {
-  local group package missing=()
-  while read -r group package; do
-    [[ " $* " == *" $group "* ]] || continue
+  local group package except architecture missing=()
+  architecture=$(dpkg --print-architecture)
+  while read -r group package except; do
+    [[ " $* " == *" $group "* && $except != "!$architecture" ]] || continue
     [[ $(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
       missing+=("$package")
   done <tools/packages.txt
@@ -32,13 +33,16 @@ need_python() {
   export PATH=$venv/bin:$PATH
 }
 
-# configure DIR [CMAKE OPTION...]
+# configure DIR [CMAKE OPTION...]: with the tests once the `test` packages are there. CMake would
+# otherwise keep whichever choice was made last in that folder.
 configure() {
-  local dir=$1 strict=OFF
+  local dir=$1 strict=OFF tests=ON
   shift
   [[ -z ${CI:-} ]] || strict=ON
   need_packages build
-  cmake -S . -B "$dir" -G Ninja --log-level=WARNING -DVINSD_WERROR=$strict "$@" >/dev/null
+  pkg-config --exists cmocka || tests=OFF
+  cmake -S . -B "$dir" -G Ninja --log-level=WARNING -DVINSD_WERROR=$strict -DVINSD_TESTS=$tests \
+    "$@" >/dev/null
 }
 
 # build [TARGET...]: the optimised build, in build/.

@@ -4,6 +4,10 @@ need_python
 build
 
 if (($#)); then files=("$@"); else mapfile -t files < <(git ls-files -co --exclude-standard); fi
+if ((${#files[@]} == 0)); then
+  echo "lint: git lists no files here; name the files to check" >&2
+  exit 1
+fi
 matching() { printf '%s\n' "${files[@]}" | grep -E "$1" || true; }
 compiled() {
   while read -r file; do

@@ -2,5 +2,5 @@
 need_packages test
 need_python
 build
-ctest --test-dir build -j "$(nproc)" --output-on-failure
+ctest --test-dir build -j "$(nproc)" --output-on-failure --no-tests=error
 pytest -n "$(nproc)" "$@"
