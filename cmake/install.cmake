@@ -56,6 +56,11 @@ install(FILES proto/vinsd.proto DESTINATION ${CMAKE_INSTALL_DATADIR}/vinsd COMPO
 install(TARGETS vinsd vinsctl RUNTIME COMPONENT programs)
 
 install(DIRECTORY docs examples TYPE DOC COMPONENT documents PATTERN __pycache__ EXCLUDE)
+# The manual links to these by their paths in the source tree.
+foreach(file clients/c/include/vinsd/client.h deploy/stack.yaml proto/vinsd.proto storage/schema.c)
+  get_filename_component(folder ${file} DIRECTORY)
+  install(FILES ${file} DESTINATION ${CMAKE_INSTALL_DOCDIR}/${folder} COMPONENT documents)
+endforeach()
 if(TARGET manuals)
   install(DIRECTORY ${PROJECT_BINARY_DIR}/share/man/ TYPE MAN COMPONENT documents)
   install(DIRECTORY ${PROJECT_BINARY_DIR}/share/ TYPE DATA COMPONENT documents PATTERN man EXCLUDE)

@@ -68,3 +68,13 @@ def test_manuals_and_completions_are_where_they_are_looked_for(prefix):
         assert f".TH {name.upper()} 1" in (prefix / f"share/man/man1/{name}.1").read_text()
         script = prefix / "share/bash-completion/completions" / name
         assert name in output("bash", "-c", f"source {script} && complete -p {name}")
+
+
+def test_the_installed_manual_has_no_dead_links(prefix):
+    pages = list((prefix / "share/doc/vinsd").rglob("*.md"))
+    links = [
+        page.parent / target
+        for page in pages
+        for target in re.findall(r"\]\((?!\w+:)([^)#\s]+)", page.read_text())
+    ]
+    assert links and [link for link in links if not link.exists()] == []
