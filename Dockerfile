@@ -19,11 +19,13 @@ COPY . .
 RUN cmake -S . -B build -G Ninja -DVINSD_TESTS=OFF -DCMAKE_C_FLAGS_RELWITHDEBINFO='-O2 -DNDEBUG' \
  && ninja -C build vinsd vinsctl \
  && DESTDIR=/image cmake --install build --component programs --strip
-RUN deploy/container/gather-libraries /base-libraries /image
+# COPY would keep the scripts' modes, which depend on the umask of the checkout.
+RUN deploy/container/gather-libraries /base-libraries /image \
+ && install -m 755 deploy/container/vinsd-entrypoint deploy/container/vinsd-health \
+      /image/usr/local/bin
 
 FROM ${BASE}
 COPY --from=build /image /
-COPY deploy/container/vinsd-entrypoint deploy/container/vinsd-health /usr/local/bin/
 RUN ldconfig \
  && groupadd --gid 10001 vinsd \
  && useradd --uid 10001 --gid vinsd --no-log-init --home-dir /var/lib/vinsd vinsd \

@@ -16,6 +16,13 @@ def test_it_is_small_and_says_what_it_holds(image, base):
     assert "Package: libzmq5" in docker("run", "--rm", "--network=none", image, "sh", "-c", script)
 
 
+def test_any_user_may_run_its_programs(image):
+    modes = docker(
+        "run", "--rm", "--network=none", image, "sh", "-c", "stat -c%a /usr/local/bin/vins*"
+    )
+    assert modes.split() == ["755"] * 4
+
+
 def test_it_does_the_main_job(image, recording):
     script = "vinsctl run /room --out out >&2 && cat out/summary.json"
     options = ["--rm", "--network=none", "--volume", f"{recording}:/room:ro"]
