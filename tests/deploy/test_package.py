@@ -1,6 +1,7 @@
 """The .deb, installed by apt in a bare container whose first process is systemd."""
 
 import json
+import os
 import re
 
 import pytest
@@ -9,6 +10,7 @@ from harness import BUILD, ROOT
 from installed import assert_main_job_done, output
 
 # systemd needs a control group that it may write to, and CAP_SYS_ADMIN to confine its services.
+# Docker's AppArmor profile forbids mounting, whatever the capabilities.
 BOOT = """
 mount -t tmpfs tmpfs /sys/fs/cgroup
 mkdir /sys/fs/cgroup/systemd
@@ -16,23 +18,35 @@ mount -t cgroup -o none,name=systemd cgroup /sys/fs/cgroup/systemd
 exec /lib/systemd/systemd --unit=basic.target
 """
 OPTIONS = ["--cap-add=SYS_ADMIN", "--cgroupns=private", "--tmpfs=/run", "--env=container=docker"]
+OPTIONS += ["--security-opt=apparmor=unconfined"]
 INSTALL = "apt-get install -qq -y --no-install-recommends"
+ADMIN = "--key /etc/vinsd/admin.key --server-key /etc/vinsd/server.pub"
+
+
+def make_package(folder, date):
+    environment = {k: v for k, v in os.environ.items() if k != "SOURCE_DATE_EPOCH"} | date
+    return output(ROOT / "deploy/debian/make-package", BUILD, folder, env=environment).strip()
 
 
 @pytest.fixture(scope="module")
 def package(tmp_path_factory):
-    return output(
-        ROOT / "deploy/debian/make-package", BUILD, tmp_path_factory.mktemp("deb")
-    ).strip()
+    """As if of a commit long ago."""
+    return make_package(tmp_path_factory.mktemp("deb"), {"SOURCE_DATE_EPOCH": "1000000000"})
 
 
 @pytest.fixture(scope="module")
-def machine(base, package, recording):
+def upgrade(tmp_path_factory):
+    return make_package(tmp_path_factory.mktemp("deb"), {})
+
+
+@pytest.fixture(scope="module")
+def machine(base, package, upgrade, recording):
     """Gives a function that runs a script there. The tests follow on from each other."""
     recipe = f"FROM {base}\nENV DEBIAN_FRONTEND=noninteractive\n"
     recipe += f"RUN rm -f /usr/sbin/policy-rc.d && apt-get update -qq && {INSTALL} systemd\n"
     docker("build", "--tag", "vinsd-test-systemd", "-", input=recipe)
     mounts = ["--volume", f"{package}:/vinsd.deb:ro", "--volume", f"{recording}:/room:ro"]
+    mounts += ["--volume", f"{upgrade}:/upgrade.deb:ro"]
     with container(*OPTIONS, *mounts, "vinsd-test-systemd", "sh", "-ec", BOOT) as name:
 
         def run(script, user="root"):
@@ -51,6 +65,13 @@ def test_it_holds_the_manuals_and_libraries_and_names_what_it_needs(package):
         assert name in listing
     assert all(" root/root " in line for line in listing.splitlines())
     assert "libzmq5" in output("dpkg-deb", "--field", package, "Depends")
+
+
+def test_its_version_ends_in_the_date_of_the_commit(package, upgrade):
+    assert output("dpkg-deb", "--field", package, "Version").endswith("+20010909014640\n")
+    date = ("log", "-1", "--format=+%cd", "--date=format-local:%Y%m%d%H%M%S")
+    committed = output("git", "-C", ROOT, *date, env=os.environ | {"TZ": "UTC"})
+    assert output("dpkg-deb", "--field", upgrade, "Version").endswith(committed)
 
 
 def test_an_ordinary_user_does_the_main_job(machine):
@@ -81,18 +102,32 @@ def test_it_opens_to_the_network_as_the_manual_says(machine):
     machine(page.split("```sh")[1].split("```")[0].replace("sudo ", ""))
     keys = "--key /etc/vinsd/cart.key --server-key /etc/vinsd/server.pub"
     machine(f"vinsctl --connect tcp://$(hostname):5570 {keys} replay /room --robot cart")
+    assert "ready" in machine(f"vinsctl {ADMIN} status")
 
 
-def test_it_reloads_restarts_after_a_crash_and_keeps_its_settings_and_maps(machine):
-    keys = "--key /etc/vinsd/admin.key --server-key /etc/vinsd/server.pub"
-    machine('echo "$(vinsctl keygen /etc/vinsd/admin) admin" >>/etc/vinsd/allowed')
+def test_it_reloads_and_restarts_after_a_crash(machine):
+    keys = "--key /etc/vinsd/late.key --server-key /etc/vinsd/server.pub"
+    machine('echo "$(vinsctl keygen /etc/vinsd/late) admin" >>/etc/vinsd/allowed')
     machine("systemctl reload vinsd")
     poses = machine(f"vinsctl {keys} trajectory --robot cart")
     machine("systemctl kill --signal KILL vinsd")
     assert json.loads(machine(f"vinsctl {keys} --timeout 60 --json status"))["ready"]
     assert machine("systemctl show --value -p NRestarts vinsd") == "1"
-    machine("dpkg --install /vinsd.deb")
-    assert machine(f"vinsctl {keys} --timeout 60 trajectory --robot cart") == poses != ""
+    assert machine(f"vinsctl {keys} trajectory --robot cart") == poses != ""
+
+
+def test_an_upgrade_restarts_it_and_keeps_its_edited_settings_and_its_maps(machine):
+    machine("echo 'limits.sessions = 7' >>/etc/vinsd/vinsd.conf")
+    settings = machine("cat /etc/vinsd/vinsd.conf")
+    poses = machine(f"vinsctl {ADMIN} trajectory --robot cart")
+    process = machine("systemctl show --value -p MainPID vinsd")
+    old, new = (machine(f"dpkg-deb --field /{name}.deb Version") for name in ("vinsd", "upgrade"))
+    machine(f"dpkg --compare-versions {new} gt {old}")
+    machine(f"{INSTALL} /upgrade.deb")
+    assert machine("dpkg-query --show --showformat='${Version}' vinsd") == new
+    assert machine("cat /etc/vinsd/vinsd.conf") == settings
+    assert machine(f"vinsctl {ADMIN} --timeout 60 trajectory --robot cart") == poses != ""
+    assert machine("systemctl show --value -p MainPID vinsd") not in (process, "0")
 
 
 def test_a_purge_stops_the_service_and_spares_the_maps(machine):
