@@ -8,8 +8,8 @@ import urllib.request
 import pytest
 from engine import Compose, Observer, container, docker, inspect, wait_until_healthy
 from harness import ROOT
+from volume import AS_ADMIN, KEYS, assert_a_stop_stores_the_last_poses, left_by
 
-KEYS = "/var/lib/vinsd/keys"
 ROBOTS = ("rover", "scout")
 
 
@@ -29,8 +29,7 @@ def compose(image):
 def observer(compose, image):
     options = ["--network", f"{compose.project}_default", "--no-healthcheck"]
     options += ["--volume", f"{compose.project}_data:/var/lib/vinsd:ro"]
-    options += ["-eVINSCTL_CONNECT=tcp://vinsd:5570", f"-eVINSCTL_KEY={KEYS}/admin.key"]
-    options += [f"-eVINSCTL_SERVER_KEY={KEYS}/server.pub"]
+    options += ["-eVINSCTL_CONNECT=tcp://vinsd:5570", *AS_ADMIN]
     with container(*options, image, "sleep", "infinity") as name:
         yield Observer(name)
 
@@ -76,7 +75,7 @@ def served(observer):
     return observer("trajectory", "--robot", "rover", "--session", 1, "--estimate", "vio")
 
 
-def test_the_demo_outlives_a_cut_link_and_a_killed_daemon(compose, observer):
+def test_the_demo_outlives_a_cut_link_and_a_killed_daemon(compose, observer, image):
     compose("--profile", "demo", "up", "--detach")
     observer.wait_for(ROBOTS, lambda s: s["placed"] and s["frames_processed"] > 100)
     assert json.loads(observer("--json", "pose", "--robot", "scout"))["placed"]
@@ -87,14 +86,15 @@ def test_the_demo_outlives_a_cut_link_and_a_killed_daemon(compose, observer):
     observer.wait_for(ROBOTS, lambda s: s["storage_lag_s"] < 1)
     time.sleep(2)  # a kill may lose the last second
     docker("kill", old)
+    with left_by(old, image) as stored:
+        found = json.loads(stored("--json", "map", "inspect", "demo"))["map"]
+    assert found["keyframes"] >= keyframes > 0
     compose("rm", "--force", "vinsd")
     compose("up", "--detach", "vinsd")
     assert compose.container("vinsd") != old
 
     observer.wait_for(ROBOTS, lambda s: s["session"] == 2 and s["map"] == "demo" and s["placed"])
     assert len(poses.splitlines()) > 50 and served(observer).startswith(poses)
-    stored = json.loads(observer("--json", "map", "inspect", "demo"))["map"]
-    assert stored["keyframes"] >= keyframes > 0
 
-    compose("stop", "vinsd")
-    assert inspect(compose.container("vinsd"))["State"]["ExitCode"] == 0
+    new = compose.container("vinsd")
+    assert_a_stop_stores_the_last_poses(new, image, lambda: compose("stop", "vinsd"))

@@ -4,8 +4,7 @@ import json
 
 from engine import container, docker, inspect, logs, succeeds, wait_until_healthy
 from installed import assert_main_job_done
-
-KEYS = "/var/lib/vinsd/keys"
+from volume import AS_ADMIN, KEYS, assert_a_stop_stores_the_last_poses
 
 
 def test_it_is_small_and_says_what_it_holds(image, base):
@@ -45,6 +44,12 @@ def test_it_runs_unprivileged_reports_its_health_and_stops_cleanly(image):
         docker("stop", "--time", 60, name)
         assert inspect(name)["State"]["ExitCode"] == 0
         assert json.loads(logs(name).splitlines()[-1])["message"] == "stopped"
+
+
+def test_a_stop_stores_an_open_session_to_its_last_pose(image):
+    with container("--network=none", *AS_ADMIN, image) as name:
+        wait_until_healthy(name)
+        assert_a_stop_stores_the_last_poses(name, image, lambda: docker("stop", "--time", 60, name))
 
 
 def test_it_goes_without_keys_only_when_told_to(image):
