@@ -75,6 +75,12 @@ def served(observer):
     return observer("trajectory", "--robot", "rover", "--session", 1, "--estimate", "vio")
 
 
+def keyframes_in_graph(observer):
+    """The count in `map inspect` includes those of `direct`, which would cover for a loss."""
+    observer("map", "export", "demo", "/tmp/demo.g2o")
+    return docker("exec", observer.name, "cat", "/tmp/demo.g2o").count("VERTEX_SE3")
+
+
 def test_the_demo_outlives_a_cut_link_and_a_killed_daemon(compose, observer, image):
     compose("--profile", "demo", "up", "--detach")
     observer.wait_for(ROBOTS, lambda s: s["placed"] and s["frames_processed"] > 100)
@@ -87,8 +93,7 @@ def test_the_demo_outlives_a_cut_link_and_a_killed_daemon(compose, observer, ima
     time.sleep(2)  # a kill may lose the last second
     docker("kill", old)
     with left_by(old, image) as stored:
-        found = json.loads(stored("--json", "map", "inspect", "demo"))["map"]
-    assert found["keyframes"] >= keyframes > 0
+        assert keyframes_in_graph(stored) >= keyframes > 0
     compose("rm", "--force", "vinsd")
     compose("up", "--detach", "vinsd")
     assert compose.container("vinsd") != old
