@@ -1,7 +1,7 @@
 #include "estimator/vio/schur.h"
 
 #include "estimator/math/dense.h"
-#include "estimator/math/loss.h"
+#include "estimator/vio/landmark_kernels.h"
 #include "estimator/vio/landmarks.h"
 #include "estimator/vio/twist.h"
 
@@ -15,15 +15,14 @@ enum {
   MAX_STRIDE = VINS_WINDOW_FRAMES * VINS_POSE_DIM + VINS_CAL_DIM + 1 + 2 * VINS_GRAM_TILE,
 };
 
-static const double DEPTH_SIGMA = 0.15;  /* 1/m: a landmark known less well has no depth yet */
-static const double NEAREST = 20;        /* 1/m */
-static const double ASTRAY_ERROR2 = 1e6; /* stands for a sighting that does not project */
+static const double DEPTH_SIGMA = 0.15; /* 1/m: a landmark known less well has no depth yet */
+static const double NEAREST = 20;       /* 1/m */
 
 /* A view's normal equations, by the columns of a residual's row. */
 typedef struct {
   int pending;
   bool used;
-  double rows[VIEW_BATCH][ROW];
+  double rows[VIEW_BATCH * ROW];
   double sum[ROW][ROW];
 } view_sum;
 
@@ -36,115 +35,83 @@ typedef struct {
 } eliminated;
 
 struct vins_schur {
-  double bend_px;
+  vins_landmark_kernels kernels;
+  vins_landmark_pass pass;
   int count, columns, stride; /* the columns are the poses, the calibration and the gradient */
   view_sum views[VINS_WINDOW_FRAMES][2];
   eliminated taken[VINS_WINDOW_LANDMARKS];
   double rows[3 * VINS_WINDOW_LANDMARKS * MAX_STRIDE];
 };
 
-/* One landmark's sums over its sightings. */
-typedef struct {
-  vins_vec3 tangent[2];
-  vins_mat3 own;
-  double by_camera[2][3][ROW];
-  double *rows;
-  double loss; /* the product of 1 + s / k^2: one logarithm serves all the sightings */
-} landmark_sum;
+vins_schur *vins_schur_new(vins_cpu cpu) {
+  vins_schur *schur = calloc(1, sizeof *schur);
+  if (schur) schur->kernels = vins_landmark_kernels_for(cpu);
+  return schur;
+}
 
-vins_schur *vins_schur_new(void) { return calloc(1, sizeof(vins_schur)); }
 void vins_schur_free(vins_schur *schur) { free(schur); }
 
 void vins_schur_begin(vins_window *window, double bend_px) {
   vins_schur *schur = window->schur;
-  schur->bend_px = bend_px;
+  schur->pass.bend_px = bend_px;
+  schur->pass.sigma_px = window->pixel_sigma;
   schur->count = 0;
   schur->columns = VINS_POSE_DIM * window->frame_count + VINS_CAL_DIM + 1;
   schur->stride = (schur->columns / VINS_GRAM_TILE + 2) * VINS_GRAM_TILE;
 }
 
 static void flush_view(view_sum *view, vins_gram_kernel *gram) {
-  gram(*view->sum, ROW, *view->rows, ROW, view->pending, ROW, 1);
+  gram(*view->sum, ROW, view->rows, ROW, view->pending, ROW, 1);
   view->pending = 0;
   view->used = true;
-}
-
-static double loss_factor(const vins_sighting *sighting, double error2, double bend_px) {
-  return 1 + sighting->weight * vins_min(error2, ASTRAY_ERROR2) / (bend_px * bend_px);
 }
 
 static double loss_cost(double product, double bend_px, double sigma_px) {
   return 0.5 * vins_square(bend_px / sigma_px) * log(vins_min(product, 1e300));
 }
 
-static void add_sighting(vins_window *window, landmark_sum *sum, const vins_point *point,
-                         const vins_sighting *sighting, double share) {
-  vins_schur *schur = window->schur;
-  const vins_view *view = &sighting->frame->view[sighting->camera];
-  vins_reproject_jac jac;
-  vins_vec2 res;
-  bool seen = vins_reproject(&res, &jac, view, point, &sighting->ray);
-  double error2 = seen ? v2_dot(res, res) : ASTRAY_ERROR2;
-  sum->loss *= loss_factor(sighting, error2, schur->bend_px);
-  if (!seen) return;
-  double robust = vins_cauchy_weight(sighting->weight * error2, schur->bend_px);
-  double root = sqrt(share * sighting->weight * robust) / window->pixel_sigma;
-
-  view_sum *own = &schur->views[sighting->frame->index][sighting->camera];
-  vins_vec3 baseline = v3_sub(point->anchor, view->position);
-  double by_point[2][3], (*row)[ROW] = own->rows + own->pending;
-  vins_vec3 by_sight[2];
-  for (int i = 0; i < 2; i++) {
-    by_sight[i] = v3_scale(jac.d_res_d_sight[i], root);
-    by_point[i][0] = v3_dot(by_sight[i], sum->tangent[0]);
-    by_point[i][1] = v3_dot(by_sight[i], sum->tangent[1]);
-    by_point[i][2] = v3_dot(by_sight[i], baseline);
-    for (int j = 0; j < ROW; j++) row[i][j] = root * jac.row[i][j];
-  }
-  for (int k = 0; k < 3; k++) {
-    double a = by_point[0][k], b = by_point[1][k];
-    double *camera = sum->by_camera[sighting->camera][k];
-    double *pose = sum->rows + k * schur->stride + VINS_POSE_DIM * sighting->frame->index;
-    for (int j = 0; j < 3; j++) sum->own.m[k][j] += a * by_point[0][j] + b * by_point[1][j];
-    for (int j = 0; j < ROW; j++) camera[j] += a * row[0][j] + b * row[1][j];
-    v3_store(pose, v3_add_scaled(v3_add_scaled(v3_load(pose), by_sight[0], a), by_sight[1], b));
-  }
-  if ((own->pending += 2) == VIEW_BATCH) flush_view(own, window->gram);
+static view_sum *view_of(vins_schur *schur, const vins_sighting *sighting) {
+  return &schur->views[sighting->frame->index][sighting->camera];
 }
 
-/* So far a pose's columns hold H_l,sight. A twist (t, theta) of the camera changes the line of
- * sight as its inverse changes the point: by -rho t - theta x (the line of sight from the centre).
- */
-static void complete_rows(const vins_window *window, const landmark_sum *sum,
-                          const vins_landmark *landmark) {
+/* A twist (t, theta) of a camera changes the line of sight as its inverse changes the point: by
+ * -rho t - theta x (the line of sight from the centre). */
+static void fill_poses(double *rows, const vins_window *window, const vins_landmark_sums *sums,
+                       const vins_landmark *landmark) {
   vins_vec3 from_centre = vins_line_of_sight(&landmark->point, window->centre);
-  int first = landmark->sightings[0].frame->index;
-  int last = landmark->sightings[landmark->count - 1].frame->index;
-  for (int k = 0; k < 3; k++) {
-    double *row = sum->rows + k * window->schur->stride;
-    for (int frame = first; frame <= last; frame++) {
-      double *pose = row + VINS_POSE_DIM * frame;
-      vins_vec3 by_sight = v3_load(pose);
+  const vins_sighting *sightings = landmark->sightings;
+  for (int s = 0; s < landmark->count; s++) {
+    bool stereo = s + 1 < landmark->count && sightings[s + 1].frame == sightings[s].frame;
+    double *pose = rows + VINS_POSE_DIM * sightings[s].frame->index;
+    for (int k = 0; k < 3; k++, pose += window->schur->stride) {
+      vins_vec3 by_sight = v3_load(sums->by_sight[s][k]);
+      if (stereo) by_sight = v3_add(by_sight, v3_load(sums->by_sight[s + 1][k]));
       v3_store(pose + VINS_P, v3_scale(by_sight, -landmark->point.inverse_distance));
       v3_store(pose + VINS_R, v3_cross(by_sight, from_centre));
     }
-    double *rest = row + VINS_POSE_DIM * window->frame_count;
-    for (int c = 0; c < 2; c++) {
-      const double *camera = sum->by_camera[c][k];
-      memcpy(rest + c * VINS_CAL_CAMERA, camera, sizeof(double) * VINS_CAL_CAMERA);
-      rest[VINS_CAL_OFFSET] += camera[VINS_ROW_OFFSET];
-      rest[VINS_CAL_DIM] += camera[VINS_ROW_RESIDUAL];
-    }
+    s += stereo;
   }
 }
 
-static void whiten_rows(double *rows, int stride, const double L[9], int from, int to) {
-  double *restrict a = rows, *restrict b = rows + stride, *restrict c = rows + 2 * stride;
+static void fill_rest(double *rest, int stride, const vins_landmark_sums *sums) {
+  for (int k = 0; k < 3; k++, rest += stride) {
+    const double *first = sums->by_camera[0][k], *second = sums->by_camera[1][k];
+    memcpy(rest, first, sizeof(double) * VINS_CAL_CAMERA);
+    memcpy(rest + VINS_CAL_CAMERA, second, sizeof(double) * VINS_CAL_CAMERA);
+    rest[VINS_CAL_OFFSET] = first[VINS_ROW_OFFSET] + second[VINS_ROW_OFFSET];
+    rest[VINS_CAL_DIM] = first[VINS_ROW_RESIDUAL] + second[VINS_ROW_RESIDUAL];
+  }
+}
+
+/* `count` is even, and the pairs let the compiler use the vectors that every CPU has. */
+static void whiten_rows(double *restrict a, double *restrict b, double *restrict c,
+                        const double L[9], int count) {
   double l10 = L[3], l20 = L[6], l21 = L[7], i0 = 1 / L[0], i1 = 1 / L[4], i2 = 1 / L[8];
-  for (int j = from; j < to; j++) {
-    a[j] *= i0;
-    b[j] = (b[j] - l10 * a[j]) * i1;
-    c[j] = (c[j] - l20 * a[j] - l21 * b[j]) * i2;
+  for (; count > 0; count -= 2, a += 2, b += 2, c += 2) {
+    double x[2] = {a[0] * i0, a[1] * i0};
+    double y[2] = {(b[0] - l10 * x[0]) * i1, (b[1] - l10 * x[1]) * i1};
+    double z[2] = {(c[0] - l20 * x[0] - l21 * y[0]) * i2, (c[1] - l20 * x[1] - l21 * y[1]) * i2};
+    a[0] = x[0], a[1] = x[1], b[0] = y[0], b[1] = y[1], c[0] = z[0], c[1] = z[1];
   }
 }
 
@@ -160,51 +127,41 @@ static bool factor_block(double L[9], vins_mat3 H) {
   return depth > least;
 }
 
-static bool shares_fix_depth(const vins_window *window, const vins_landmark *landmark,
-                             const double *shares) {
-  vins_vec3 tangent[2];
-  vins_point_tangents(tangent, &landmark->point);
-  vins_mat3 own = m3_diagonal(0);
+/* Has the landmark's sightings count in their views, and gives it its three rows. */
+static void admit(vins_window *window, vins_landmark *landmark, const vins_landmark_sums *sums) {
+  vins_schur *schur = window->schur;
   for (int s = 0; s < landmark->count; s++) {
-    const vins_sighting *sighting = &landmark->sightings[s];
-    const vins_view *view = &sighting->frame->view[sighting->camera];
-    vins_reproject_jac jac;
-    vins_vec2 res;
-    if (!vins_reproject(&res, &jac, view, &landmark->point, &sighting->ray)) continue;
-    vins_mat3 basis =
-        m3_from_rows(tangent[0], tangent[1], v3_sub(landmark->point.anchor, view->position));
-    double robust = vins_cauchy_weight(sighting->weight * v2_dot(res, res), window->schur->bend_px);
-    double weight = shares[s] * sighting->weight * robust / vins_square(window->pixel_sigma);
-    for (int i = 0; i < 2; i++) {
-      vins_vec3 by_point = m3_apply(basis, jac.d_res_d_sight[i]);
-      own = m3_add_scaled(own, m3_outer(by_point, by_point), weight);
-    }
+    view_sum *view = view_of(schur, &landmark->sightings[s]);
+    if ((view->pending += 2) == VIEW_BATCH) flush_view(view, window->gram);
   }
-  double L[9];
-  return factor_block(L, own);
+  int stride = schur->stride, first = VINS_POSE_DIM * landmark->sightings[0].frame->index;
+  double *rows = schur->rows + 3 * schur->count * stride;
+  eliminated *taken = &schur->taken[schur->count++];
+  taken->landmark = landmark;
+  taken->before = landmark->point;
+  taken->first = first;
+  memset(rows, 0, sizeof(double) * 3 * stride);
+  fill_poses(rows, window, sums, landmark);
+  fill_rest(rows + VINS_POSE_DIM * window->frame_count, stride, sums);
+  rows += first;
+  whiten_rows(rows, rows + stride, rows + 2 * stride, taken->L, schur->columns - first);
 }
 
 double vins_schur_take(vins_window *window, vins_landmark *landmark, const double *shares) {
   vins_schur *schur = window->schur;
-  if (landmark->count < 2) return 0;
-  if (shares &&
-      !(vins_landmark_spans_frames(landmark) && shares_fix_depth(window, landmark, shares)))
-    return 0;
-  landmark_sum sum = {.rows = schur->rows + 3 * schur->count * schur->stride, .loss = 1};
-  memset(sum.rows, 0, sizeof(double) * 3 * schur->stride);
-  vins_point_tangents(sum.tangent, &landmark->point);
-  for (int s = 0; s < landmark->count; s++)
-    add_sighting(window, &sum, &landmark->point, &landmark->sightings[s], shares ? shares[s] : 1);
-  complete_rows(window, &sum, landmark);
-
-  eliminated *taken = &schur->taken[schur->count++];
-  taken->landmark = landmark;
-  taken->before = landmark->point;
-  taken->first = VINS_POSE_DIM * landmark->sightings[0].frame->index;
-  bool has_depth = factor_block(taken->L, sum.own);
+  if (landmark->count < 2 || (shares && !vins_landmark_spans_frames(landmark))) return 0;
+  for (int s = 0; s < landmark->count; s++) {
+    view_sum *view = view_of(schur, &landmark->sightings[s]);
+    schur->pass.rows[s] = view->rows + view->pending * ROW;
+    schur->pass.shares[s] = shares ? shares[s] : 1;
+  }
+  vins_landmark_sums sums;
+  double loss = schur->kernels.linearise(&sums, landmark, &schur->pass);
+  bool has_depth = factor_block(schur->taken[schur->count].L, sums.own);
+  if (shares && !has_depth) return 0;
   if (!shares) landmark->has_depth = has_depth;
-  whiten_rows(sum.rows, schur->stride, taken->L, taken->first, schur->columns);
-  return loss_cost(sum.loss, schur->bend_px, window->pixel_sigma);
+  admit(window, landmark, &sums);
+  return loss_cost(loss, schur->pass.bend_px, window->pixel_sigma);
 }
 
 /* A frame's twist moves its camera as a step of the extrinsics would: by this adjoint. */
@@ -299,15 +256,7 @@ double vins_visual_cost(vins_window *window, double bend_px) {
   for (int i = 0; i < window->landmark_count; i++) {
     vins_landmark *landmark = window->landmarks[i];
     if (landmark->count < 2) continue;
-    double loss = 1;
-    for (int s = 0; s < landmark->count; s++) {
-      vins_sighting *sighting = &landmark->sightings[s];
-      vins_vec2 res;
-      bool seen = vins_reproject(&res, NULL, &sighting->frame->view[sighting->camera],
-                                 &landmark->point, &sighting->ray);
-      sighting->error2 = seen ? v2_dot(res, res) : ASTRAY_ERROR2;
-      loss *= loss_factor(sighting, sighting->error2, bend_px);
-    }
+    double loss = window->schur->kernels.evaluate(landmark, bend_px);
     cost += loss_cost(loss, bend_px, window->pixel_sigma);
   }
   return cost;

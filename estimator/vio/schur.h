@@ -4,7 +4,7 @@
 
 #include "estimator/vio/window.h"
 
-vins_schur *vins_schur_new(void);
+vins_schur *vins_schur_new(vins_cpu cpu);
 void vins_schur_free(vins_schur *schur);
 
 /* Begins a pass, with a Cauchy loss that bends at this error. */

@@ -63,7 +63,7 @@ static void retire_landmarks(vins_window *window, bool oldest_leaves, bool ids_r
     bool finished = !vins_landmark_in_view(window, landmark) &&
                     (anchored || landmark->rejected || crowded || !ids_return);
     if (!anchored && !finished) continue;
-    double shares[2 * VINS_WINDOW_FRAMES];
+    double shares[VINS_MOST_SIGHTINGS];
     for (int s = 0; s < landmark->count; s++) shares[s] = 1;
     if (!finished) share_out(shares, landmark);
     vins_schur_take(window, landmark, shares);

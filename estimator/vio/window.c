@@ -18,7 +18,7 @@ vins_window *vins_window_new(const vins_settings *settings, const vins_imu_histo
   window->history = history;
   for (int i = 0; i < VINS_WINDOW_FRAMES; i++) window->frames[i] = &window->frame_pool[i];
   for (int i = 0; i < VINS_WINDOW_LANDMARKS; i++) window->landmarks[i] = &window->landmark_pool[i];
-  window->schur = vins_schur_new();
+  window->schur = vins_schur_new(vins_cpu_chosen(settings));
   if (window->schur) return window;
   free(window);
   return NULL;

@@ -15,6 +15,7 @@ enum {
   VINS_WINDOW_INERTIAL = 10,
   VINS_WINDOW_TRACKS = VINS_ODOMETRY_MAX_POINTS, /* taken from one frame */
   VINS_WINDOW_LANDMARKS = 2 * VINS_WINDOW_TRACKS,
+  VINS_MOST_SIGHTINGS = 2 * VINS_WINDOW_FRAMES, /* of one landmark */
   VINS_MOTION_DIM = VINS_STATE_DIM - VINS_POSE_DIM,
 };
 
@@ -52,7 +53,7 @@ typedef struct {
   bool in_stereo; /* both cameras have seen it at once, and agreed */
   bool rejected;  /* its track has gone astray */
   int count;
-  vins_sighting sightings[2 * VINS_WINDOW_FRAMES]; /* oldest first */
+  vins_sighting sightings[VINS_MOST_SIGHTINGS]; /* oldest first */
 } vins_landmark;
 
 typedef struct vins_schur vins_schur;

@@ -22,6 +22,7 @@ if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     COMMAND ${CMAKE_CURRENT_LIST_DIR}/cross_check.sh ${CMAKE_CURRENT_BINARY_DIR}/check_kernels_neon
       -I${PROJECT_SOURCE_DIR} -I${PROJECT_SOURCE_DIR}/estimator/include -I${CMAKE_CURRENT_BINARY_DIR}
       ${CMAKE_CURRENT_LIST_DIR}/harness.c ${checks} ${neon} ${portable}
-      ${PROJECT_SOURCE_DIR}/estimator/vision/affine.c)
+      ${PROJECT_SOURCE_DIR}/estimator/vision/affine.c
+      ${PROJECT_SOURCE_DIR}/estimator/vio/landmark_kernels.c ${PROJECT_SOURCE_DIR}/estimator/math/rotation.c)
   set_tests_properties(check_kernels_neon PROPERTIES SKIP_RETURN_CODE 77)
 endif()
