@@ -19,6 +19,7 @@ typedef struct vinsd_container vinsd_container;
 struct vinsd_container {
   bool has_tracks;                 /* in place of images */
   const char *name[VINSD_SENSORS]; /* for messages: a file, or a topic */
+  bool knows_unit;                 /* its format leaves no doubt that stamps are in nanoseconds */
   bool knows_ends;
   int64_t last_ns[VINSD_SENSORS];
   double progress; /* of cam0, from 0 to 1 */

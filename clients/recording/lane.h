@@ -5,23 +5,20 @@
 
 #include "clients/recording/container.h"
 
-enum { VINSD_LANE_AHEAD = 6 };
-
-/* A place in a recording, which only moves forward. Each jump back in time starts a lap. */
-typedef struct {
-  int lap;
-  int64_t t_ns;
-} vinsd_place;
+/* How many readings are seen of a camera, and of the IMU, whose are small and many. */
+enum { VINSD_LANE_AHEAD = 6, VINSD_LANE_IMU_AHEAD = 64 };
 
 /* Start from zero, with the first three fields set. */
 typedef struct {
   vinsd_container *container;
   int sensor;
   vinsd_notices *notices;
-  vinsd_reading ahead[VINSD_LANE_AHEAD]; /* the first is the head */
-  int count;                             /* 0 once all are used */
-  vinsd_place place;                     /* of the head */
+  vinsd_reading ahead[VINSD_LANE_IMU_AHEAD]; /* the first is the head */
+  int count;                                 /* 0 once all are used */
+  int64_t place_ns;   /* the latest stamp that was in line; within a lap it only moves forward */
+  int64_t skipped_ns; /* the time that the readings skipped since then stand for */
   bool started, drained;
+  bool jumped; /* back in time: the head waits for a new lap, or to be skipped */
 } vinsd_lane;
 
 /* Moves to the first reading, then to each next. A camera's are put in order, and its repeated and
@@ -29,6 +26,13 @@ typedef struct {
  * judge. */
 vins_status vinsd_lane_advance(vinsd_lane *lane, vins_error *error);
 void vinsd_lane_release(vinsd_lane *lane);
+
+/* The two ways on for a lane that has jumped: from its new time, or without its head. */
+vins_status vinsd_lane_start_lap(vinsd_lane *lane, vins_error *error);
+vins_status vinsd_lane_skip(vinsd_lane *lane, vins_error *error);
+
+/* Whether it has jumped, or looks about to. */
+bool vinsd_lane_nears_jump(const vinsd_lane *lane);
 
 /* The median stamp of the readings ahead, and the median and the longest step between them. */
 int64_t vinsd_lane_time(const vinsd_lane *lane);

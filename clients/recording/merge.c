@@ -4,9 +4,12 @@
 #include "estimator/feed/stamps.h"
 #include "estimator/math/vec.h"
 
-static const int64_t PAIR_NS = 10000000;   /* how far apart the stamps of a stereo pair may be */
-static const int64_t COVER_NS = 50000000;  /* a sample further past a frame is after a gap */
-static const int64_t ALONE_NS = 250000000; /* cam1 goes on alone once cam0 is silent this long */
+static const int64_t PAIR_NS = 10000000;      /* how far apart the stamps of a stereo pair may be */
+static const int64_t COVER_NS = 50000000;     /* a sample further past a frame is after a gap */
+static const int64_t ALONE_NS = 250000000;    /* cam1 goes on alone once cam0 is silent this long */
+static const int64_t LAP_END_NS = 2000000000; /* how far apart the sensors may end a lap */
+static const int64_t ONLY_NS = 100000000000000000; /* over 3000 years in any coarser unit */
+static const int64_t NEVER = INT64_MIN;
 static const double APART_S = 1, UNRELATED_S = 3600;
 
 struct vinsd_merge {
@@ -14,22 +17,19 @@ struct vinsd_merge {
   vinsd_notices *notices;
   int64_t shift_ns[VINSD_SENSORS]; /* to the IMU's clock */
   vinsd_lane lane[VINSD_SENSORS];
-  bool used[VINSD_SENSORS]; /* the head was given out, and is to be passed at the next call */
-  vinsd_place last[VINSD_SENSORS];
+  bool used[VINSD_SENSORS];       /* the head was given out, and is to be passed at the next call */
+  int64_t last_ns[VINSD_SENSORS]; /* the place of the last given out in this lap, or NEVER */
   int64_t first_ns[VINSD_SENSORS];
   bool clocks_judged;
   vinsd_bytes tracks;
 };
 
-static vinsd_place place_of(const vinsd_merge *merge, int sensor) {
-  vinsd_place place = merge->lane[sensor].place;
-  place.t_ns += merge->shift_ns[sensor];
-  return place;
+static int64_t place_of(const vinsd_merge *merge, int sensor) {
+  return merge->lane[sensor].place_ns + merge->shift_ns[sensor];
 }
 
-/* Whether a comes more than `margin_ns` before b. */
-static bool precedes(vinsd_place a, vinsd_place b, int64_t margin_ns) {
-  return a.lap != b.lap ? a.lap < b.lap : a.t_ns + margin_ns < b.t_ns;
+static bool is_ready(const vinsd_merge *merge, int sensor) {
+  return merge->lane[sensor].count > 0 && !merge->lane[sensor].jumped;
 }
 
 /* ---- Judging the stamps ---- */
@@ -39,7 +39,8 @@ static vins_status check_unit(const vinsd_merge *merge, int sensor, vins_error *
   const vinsd_lane *lane = &merge->lane[sensor];
   int64_t step = vinsd_lane_longest_step(lane), least = sensor == VINSD_IMU ? 50000 : 1000000;
   bool stuck = step == 0 && llabs(vinsd_lane_time(lane)) > 100000000000;
-  if (lane->count < 3 || step >= least || stuck) return VINS_OK;
+  bool certain = merge->container->knows_unit || vinsd_lane_time(lane) > ONLY_NS;
+  if (lane->count < 3 || step >= least || stuck || certain) return VINS_OK;
   const char *unit = step > least / 250            ? "microseconds: multiply them by 1000"
                      : vinsd_lane_period(lane) > 0 ? "milliseconds: multiply them by 1e6"
                                                    : "seconds: multiply them by 1e9";
@@ -97,7 +98,7 @@ static vins_status check_clocks(vinsd_merge *merge, const int64_t *last_ns, vins
 static vins_status start_lane(vinsd_merge *merge, int sensor, vins_error *error) {
   vinsd_lane *lane = &merge->lane[sensor];
   *lane = (vinsd_lane){.container = merge->container, .sensor = sensor, .notices = merge->notices};
-  merge->last[sensor].lap = -1;
+  merge->last_ns[sensor] = NEVER;
   vins_status status = vinsd_lane_advance(lane, error);
   if (status != VINS_OK) return status;
   if (lane->count == 0)
@@ -135,12 +136,12 @@ void vinsd_merge_free(vinsd_merge *merge) {
 
 /* Which cameras have their head in the next frame. */
 static void pair(const vinsd_merge *merge, bool present[2]) {
-  for (int i = 0; i < 2; i++) present[i] = merge->lane[i].count > 0;
+  for (int i = 0; i < 2; i++) present[i] = is_ready(merge, i);
   if (!present[0] || !present[1]) return;
   int64_t period = vinsd_lane_period(&merge->lane[0]);
   int64_t reach = period > 0 && period / 2 < PAIR_NS ? period / 2 : PAIR_NS;
-  present[0] = !precedes(place_of(merge, 1), place_of(merge, 0), reach);
-  present[1] = !precedes(place_of(merge, 0), place_of(merge, 1), reach);
+  present[0] = place_of(merge, 0) <= place_of(merge, 1) + reach;
+  present[1] = place_of(merge, 1) <= place_of(merge, 0) + reach;
 }
 
 static int by_id(const void *a, const void *b) {
@@ -172,21 +173,24 @@ static vins_status join_tracks(vinsd_merge *merge, const bool present[2], vinsd_
 
 static void use(vinsd_merge *merge, int sensor) {
   merge->used[sensor] = true;
-  merge->last[sensor] = place_of(merge, sensor);
+  merge->last_ns[sensor] = place_of(merge, sensor);
 }
 
 /* Leaves `item` empty if the frame is not worth sending: features are followed in cam0, so an
- * image of cam1 alone helps only when cam0 is out for longer. */
+ * image of cam1 alone helps only when cam0 is out for longer. A camera that was held up by its
+ * stamps may be late, and must not take time back. */
 static vins_status take_frame(vinsd_merge *merge, const bool present[2], vinsd_source_item *item,
                               vins_error *error) {
   int first = present[0] ? 0 : 1;
-  bool wanted = present[0] || (merge->last[0].lap >= 0 &&
-                               precedes(merge->last[0], place_of(merge, 1), ALONE_NS) &&
-                               merge->last[0].lap == merge->lane[1].place.lap);
+  int64_t place_ns = place_of(merge, first);
+  bool late = place_ns + PAIR_NS < merge->last_ns[!first];
+  bool cam0_is_out = merge->last_ns[0] != NEVER && merge->last_ns[0] + ALONE_NS < place_ns;
+  bool wanted = !late && (present[0] || cam0_is_out);
   item->t_ns = merge->lane[first].ahead[0].t_ns;
   for (int i = 0; i < 2; i++)
     if (present[i]) use(merge, i), item->picture[i] = merge->lane[i].ahead[0].picture;
-  if (merge->container->has_tracks) return join_tracks(merge, present, item, error);
+  if (merge->container->has_tracks)
+    return late ? VINS_OK : join_tracks(merge, present, item, error);
   if (present[0] != present[1])
     vinsd_notify(merge->notices, "frame_unpaired",
                  "%s: the image stamped %lld has none from the other camera within 10 ms, and is "
@@ -197,13 +201,41 @@ static vins_status take_frame(vinsd_merge *merge, const bool present[2], vinsd_s
   return VINS_OK;
 }
 
+/* ---- Laps ---- */
+
+/* Whether the others have gone on so far that a lane's jump looks to be a fault of its own. What
+ * it then skips keeps pace with them, so that little is lost if they do jump after all. */
+static bool is_left_behind(const vinsd_merge *merge, int sensor) {
+  int64_t now_ns = INT64_MAX, patience_ns = 0;
+  for (int other = 0; other < VINSD_SENSORS; other++) {
+    if (is_ready(merge, other) && place_of(merge, other) < now_ns) now_ns = place_of(merge, other);
+    if (other != sensor && vinsd_lane_nears_jump(&merge->lane[other])) patience_ns = LAP_END_NS;
+  }
+  return now_ns != INT64_MAX &&
+         now_ns > place_of(merge, sensor) + merge->lane[sensor].skipped_ns + patience_ns;
+}
+
+/* A lap begins once every lane has jumped back or is drained. */
+static vins_status judge_jumps(vinsd_merge *merge, vins_error *error) {
+  bool lap_ended = !is_ready(merge, 0) && !is_ready(merge, 1) && !is_ready(merge, VINSD_IMU);
+  vins_status status = VINS_OK;
+  for (int sensor = 0; sensor < VINSD_SENSORS && status == VINS_OK; sensor++) {
+    vinsd_lane *lane = &merge->lane[sensor];
+    if (lap_ended) merge->last_ns[sensor] = NEVER;
+    if (lap_ended && lane->jumped) status = vinsd_lane_start_lap(lane, error);
+    while (status == VINS_OK && lane->jumped && is_left_behind(merge, sensor))
+      status = vinsd_lane_skip(lane, error);
+  }
+  return status;
+}
+
 /* ---- Interleaving ---- */
 
-static bool imu_goes_first(const vinsd_merge *merge, vinsd_place frame) {
-  if (merge->lane[VINSD_IMU].count == 0) return false;
-  vinsd_place next = place_of(merge, VINSD_IMU);
-  if (!precedes(frame, next, 0)) return true;
-  return precedes(merge->last[VINSD_IMU], frame, 0) && !precedes(frame, next, COVER_NS);
+static bool imu_goes_first(const vinsd_merge *merge, int64_t frame_ns) {
+  if (!is_ready(merge, VINSD_IMU)) return false;
+  int64_t next_ns = place_of(merge, VINSD_IMU);
+  return next_ns <= frame_ns ||
+         (merge->last_ns[VINSD_IMU] < frame_ns && next_ns <= frame_ns + COVER_NS);
 }
 
 static vins_status pass_used(vinsd_merge *merge, vins_error *error) {
@@ -218,7 +250,7 @@ static vins_status pass_used(vinsd_merge *merge, vins_error *error) {
 
 static vins_status finish(vinsd_merge *merge, vins_error *error) {
   int64_t last_ns[VINSD_SENSORS];
-  for (int i = 0; i < VINSD_SENSORS; i++) last_ns[i] = merge->lane[i].place.t_ns;
+  for (int i = 0; i < VINSD_SENSORS; i++) last_ns[i] = merge->lane[i].place_ns;
   return check_clocks(merge, last_ns, error);
 }
 
@@ -226,11 +258,12 @@ vins_status vinsd_merge_next(vinsd_merge *merge, vinsd_source_item *item, vins_e
   for (;;) {
     *item = (vinsd_source_item){.kind = VINSD_SOURCE_END};
     vins_status status = pass_used(merge, error);
+    if (status == VINS_OK) status = judge_jumps(merge, error);
     if (status != VINS_OK) return status;
     bool present[2];
     pair(merge, present);
     bool frame = present[0] || present[1];
-    if (!frame && merge->lane[VINSD_IMU].count == 0) return finish(merge, error);
+    if (!frame && !is_ready(merge, VINSD_IMU)) return finish(merge, error);
     if (!frame || imu_goes_first(merge, place_of(merge, present[0] ? 0 : 1))) {
       const vinsd_reading *reading = &merge->lane[VINSD_IMU].ahead[0];
       item->kind = VINSD_SOURCE_IMU;

@@ -221,6 +221,7 @@ vinsd_container *vinsd_bag_open(const char *path, const char *const topic[VINSD_
   bag *self = calloc(1, sizeof *self);
   if (!self) return (void)vinsd_out_of_memory(error), NULL;
   self->base = (vinsd_container){.name = {self->topic[0], self->topic[1], self->topic[2]},
+                                 .knows_unit = true,
                                  .read = read_next,
                                  .free = free_bag};
   self->notices = notices;

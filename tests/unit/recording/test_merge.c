@@ -149,6 +149,69 @@ TEST(every_sensor_jumps_back_together) {
   assert_int_equal(o.backward, 1);
 }
 
+static tape glitched(tape t, int sensor, int first, int count, int64_t by_ns) {
+  for (int i = first; i < first + count; i++) t.t_ns[sensor][i] += by_ns;
+  return t;
+}
+
+TEST(a_run_of_stray_stamps_in_one_sensor_costs_only_itself) {
+  const struct {
+    int sensor, first, count, by_ms, samples, pairs;
+  } runs[] = {{0, 0, 5, 2000, SAMPLES, FRAMES - 5},   {1, 0, 5, 2000, SAMPLES, FRAMES - 5},
+              {0, 20, 5, 1000, SAMPLES, FRAMES - 5},  {1, 20, 9, -2000, SAMPLES, FRAMES - 9},
+              {0, 20, 9, -2000, SAMPLES, FRAMES - 9}, {2, 102, 4, 1000, SAMPLES, FRAMES},
+              {2, 102, 6, 1000, SAMPLES, FRAMES},     {2, 102, 6, -1000, SAMPLES - 1, FRAMES}};
+  for (int i = 0; i < COUNT(runs); i++) {
+    outcome o = play(
+        glitched(clean_tape(1), runs[i].sensor, runs[i].first, runs[i].count, runs[i].by_ms * MS),
+        0);
+    assert_in_step(&o, runs[i].samples, runs[i].pairs);
+    assert_int_equal(o.backward, 0);
+  }
+}
+
+/* It passes for a gap at first. Half a frame period keeps its images from being paired. */
+TEST(a_camera_is_back_in_step_after_a_long_run_ahead) {
+  for (int camera = 0; camera < 2; camera++) {
+    outcome o = play(glitched(clean_tape(1), camera, 10, 6, 1025 * MS), 0);
+    assert_int_equal(o.backward, 0);
+    assert_true(o.pairs >= 25);
+  }
+}
+
+TEST(sensors_may_end_a_lap_apart) {
+  tape t = clean_tape(2);
+  for (int i = 0; i < 20; i++) remove_frame(&t, 0, 40), remove_frame(&t, 1, 40);
+  outcome o = play(t, 0);
+  assert_in_step(&o, 2 * SAMPLES, 2 * FRAMES - 20);
+  assert_int_equal(o.notices.count, 0);
+}
+
+TEST(a_camera_that_ends_a_lap_alone_is_back_in_the_next) {
+  tape t = clean_tape(2);
+  for (int i = 0; i < 20; i++) remove_frame(&t, 1, 40);
+  outcome o = play(t, 0);
+  assert_int_equal(o.pairs + o.lone[0], 2 * FRAMES);
+  assert_true(o.pairs >= 2 * FRAMES - 40);
+  assert_int_equal(o.backward, 1);
+}
+
+TEST(a_burst_of_samples_is_no_other_unit) {
+  const struct {
+    int64_t origin_ns;
+    int length;
+    bool knows_unit;
+  } bursts[] = {{EPOCH, 80, false}, {0, 80, true}, {0, 6, false}};
+  for (int i = 0; i < COUNT(bursts); i++) {
+    tape t = clean_tape(1);
+    t.base.knows_unit = bursts[i].knows_unit;
+    for (int j = 0; j < bursts[i].length; j++) t.t_ns[VINSD_IMU][j] = EPOCH + j * INT64_C(30000);
+    for (int sensor = 0; sensor < VINSD_SENSORS; sensor++)
+      shift(&t, sensor, bursts[i].origin_ns - EPOCH);
+    assert_int_equal(play(t, 0).samples, SAMPLES);
+  }
+}
+
 TEST(the_unit_of_the_stamps_is_named) {
   const char *units[] = {"like microseconds", "like milliseconds", "like seconds"};
   for (int sensor = 0; sensor < VINSD_SENSORS; sensor++)
@@ -189,6 +252,11 @@ int main(void) {
       cmocka_unit_test(swapped_frames_are_put_in_order_and_repeated_ones_dropped),
       cmocka_unit_test(a_stray_stamp_anywhere_stalls_nothing),
       cmocka_unit_test(every_sensor_jumps_back_together),
+      cmocka_unit_test(a_run_of_stray_stamps_in_one_sensor_costs_only_itself),
+      cmocka_unit_test(a_camera_is_back_in_step_after_a_long_run_ahead),
+      cmocka_unit_test(sensors_may_end_a_lap_apart),
+      cmocka_unit_test(a_camera_that_ends_a_lap_alone_is_back_in_the_next),
+      cmocka_unit_test(a_burst_of_samples_is_no_other_unit),
       cmocka_unit_test(the_unit_of_the_stamps_is_named),
       cmocka_unit_test(clocks_apart_are_named_unless_the_rig_allows_for_them),
       cmocka_unit_test(an_imu_that_starts_late_is_no_other_clock),
