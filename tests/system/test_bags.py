@@ -129,6 +129,60 @@ def test_a_split_bag_is_read_in_the_order_of_its_numbers(excerpt, tmp_path):
     assert_refused(excerpt.run(bag, *excerpt.calibration), "several bags")
 
 
+def write_piece(path, found):
+    """In the format that its name says."""
+    if ".db3" not in path.name:
+        return (write_ros1 if ".bag" in path.name else write_mcap)(path, found)
+    folder = write_ros2(
+        path.parent / "piece", found, mode="FILE" if path.suffix == ".zstd" else "NONE"
+    )
+    data_file(folder).rename(path)
+    shutil.rmtree(folder)
+    return path
+
+
+def thirds(found):
+    size = len(found) // 3 + 1
+    return [found[start : start + size] for start in range(0, len(found), size)]
+
+
+def write_split(folder, names, contents):
+    folder.mkdir()
+    for name, found in zip(names, contents, strict=True):
+        write_piece(folder / name, found)
+    return folder
+
+
+SPLITS = {
+    "ros1-dated": [f"run_2024-05-01-10-0{2 - i}-00_{i}.bag" for i in range(3)],
+    "ros2-dated": [f"{9 + i}_rosbag2_2026_05_01-10_0{i}_00.mcap" for i in range(3)],
+    "last-not-compressed": ["b_0.db3.zstd", "b_1.db3.zstd", "b_2.db3"],
+    "last-active": ["b_0.bag", "b_1.bag", "b_2.bag.active"],
+}
+
+
+@pytest.mark.parametrize("name", SPLITS)
+def test_pieces_as_recorders_name_them(excerpt, tmp_path, name):
+    contents = thirds(bags.messages(excerpt.recording))
+    assert_same(excerpt, write_split(tmp_path / "split", SPLITS[name], contents))
+
+
+def test_a_half_compressed_copy_of_a_piece_is_passed_over(excerpt, tmp_path):
+    found = bags.messages(excerpt.recording)
+    contents = [*thirds(found), found[-5:]]
+    names = ["b_0.db3", "b_1.db3", "b_2.db3", "b_2.db3.zstd"]
+    assert_same(excerpt, write_split(tmp_path / "split", names, contents))
+
+
+def test_two_recordings_in_a_folder_are_not_joined(excerpt, tmp_path):
+    found = bags.messages(excerpt.recording)
+    names = [f"run_2024-05-0{day}-10-00-00_0.bag" for day in (1, 2)]
+    bag = write_split(tmp_path / "split", names, [found[:20], found])
+    assert_refused(excerpt.run(bag, *excerpt.calibration), "several bags")
+    (bag / names[0]).rename(bag / f"{names[0]}.active")
+    assert_same(excerpt, bag)
+
+
 def colour(pixels, channels):
     return np.repeat(pixels[..., None], channels, axis=2)
 

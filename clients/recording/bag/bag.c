@@ -2,8 +2,8 @@
 
 #include "clients/recording/bag/inflate.h"
 #include "clients/recording/bag/part.h"
+#include "clients/recording/bag/pieces.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <limits.h>
 #include <unistd.h>
@@ -73,35 +73,7 @@ static vinsd_part *open_compressed(vinsd_part_origin origin, vins_error *error) 
   return part;
 }
 
-static int is_piece(const struct dirent *entry) {
-  static const char *const endings[] = {".db3", ".mcap", ".db3.zstd", ".mcap.zstd", ".bag"};
-  size_t length = strlen(entry->d_name);
-  for (size_t i = 0; entry->d_name[0] != '.' && i < sizeof endings / sizeof *endings; i++)
-    if (length > strlen(endings[i]) &&
-        strcmp(entry->d_name + length - strlen(endings[i]), endings[i]) == 0)
-      return 1;
-  return 0;
-}
-
-static void free_listing(struct dirent **entries, int count) {
-  for (int i = 0; i < count; i++) free(entries[i]);
-  free(entries);
-}
-
-bool vinsd_bag_recognises(const char *path) {
-  struct dirent **entries = NULL;
-  int count = scandir(path, &entries, is_piece, NULL);
-  free_listing(entries, count);
-  return count < 0 ? opener_for(path) != NULL : count > 0;
-}
-
-/* Whether two names differ only in the number after their last underscore. */
-static bool are_of_one_bag(const char *a, const char *b) {
-  const char *number = strrchr(a, '_');
-  if (!number++ || strncmp(a, b, (size_t)(number - a)) != 0) return false;
-  b += number - a;
-  return strcmp(number + strspn(number, "0123456789"), b + strspn(b, "0123456789")) == 0;
-}
+bool vinsd_bag_recognises(const char *path) { return vinsd_has_pieces(path) || opener_for(path); }
 
 static vins_status add_piece(bag *self, const char *folder, const char *name, vins_error *error) {
   if (asprintf(&self->pieces[self->count].path, "%s%s%s", folder, *folder ? "/" : "", name) < 0)
@@ -109,20 +81,16 @@ static vins_status add_piece(bag *self, const char *folder, const char *name, vi
   return self->count++, VINS_OK;
 }
 
-/* By the files that are there, since a recorder that is killed writes no metadata.yaml. */
 static vins_status list_pieces(bag *self, const char *path, vins_error *error) {
-  struct dirent **entries = NULL;
-  int count = scandir(path, &entries, is_piece, versionsort);
-  self->pieces = calloc(count > 0 ? (size_t)count : 1, sizeof *self->pieces);
-  vins_status status = self->pieces ? VINS_OK : vinsd_out_of_memory(error);
-  if (status == VINS_OK && count <= 0) status = add_piece(self, "", path, error);
+  vinsd_piece_name *names;
+  int count;
+  vins_status status = vinsd_list_pieces(&names, &count, path, error);
+  self->pieces = calloc((size_t)count + 1, sizeof *self->pieces);
+  if (!self->pieces) status = vinsd_out_of_memory(error);
+  if (status == VINS_OK && count == 0) status = add_piece(self, "", path, error);
   for (int i = 0; i < count && status == VINS_OK; i++)
-    status = i == 0 || are_of_one_bag(entries[0]->d_name, entries[i]->d_name)
-                 ? add_piece(self, path, entries[i]->d_name, error)
-                 : vins_fail(error, VINS_INVALID,
-                             "%s holds several bags, such as %s and %s: give one of them", path,
-                             entries[0]->d_name, entries[i]->d_name);
-  free_listing(entries, count);
+    status = add_piece(self, path, names[i].name, error);
+  free(names);
   return status;
 }
 
