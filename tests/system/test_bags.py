@@ -2,17 +2,20 @@
 
 import os
 import shutil
+import signal
 import sqlite3
 import struct
 import subprocess
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import bags
 import excerpt as excerpts
 import numpy as np
 import pytest
 import trial
+import zstandard
 from bags import write_mcap, write_ros1, write_ros2
 from excerpt import assert_refused
 from harness import program, vinsctl
@@ -181,6 +184,21 @@ def test_two_recordings_in_a_folder_are_not_joined(excerpt, tmp_path):
     assert_refused(excerpt.run(bag, *excerpt.calibration), "several bags")
     (bag / names[0]).rename(bag / f"{names[0]}.active")
     assert_same(excerpt, bag)
+
+
+def test_an_interrupt_while_unpacking_leaves_no_file(excerpt, tmp_path):
+    """The file unpacks to 4 GB, of which only the start is ever written."""
+    bag, scratch = tmp_path / "a.mcap.zstd", tmp_path / "scratch"
+    bag.write_bytes(zstandard.compress(b"\x89MCAP0\r\n" + bytes(1 << 24)) * 250)
+    scratch.mkdir()
+    command = [program("vinsctl"), "run", bag, "--out", tmp_path / "out", *excerpt.calibration]
+    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(scratch)}) as process:
+        counters = Path(f"/proc/{process.pid}/io")
+        while process.poll() is None and int(counters.read_text().split()[3]) < 1 << 20:
+            pass
+        process.send_signal(signal.SIGINT)
+    assert process.returncode == -signal.SIGINT
+    assert list(scratch.iterdir()) == []
 
 
 def colour(pixels, channels):

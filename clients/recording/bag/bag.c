@@ -3,12 +3,7 @@
 #include "clients/recording/bag/inflate.h"
 #include "clients/recording/bag/part.h"
 #include "clients/recording/bag/pieces.h"
-
-#include <errno.h>
-#include <limits.h>
-#include <unistd.h>
-
-typedef vinsd_part *opener(vinsd_part_origin origin, vins_error *error);
+#include "clients/recording/bag/unpacked.h"
 
 typedef struct {
   char *path;
@@ -31,7 +26,7 @@ typedef struct {
 
 static vinsd_part *open_compressed(vinsd_part_origin origin, vins_error *error);
 
-static opener *opener_for(const char *path) {
+static vinsd_part_opener *opener_for(const char *path) {
   uint8_t magic[16];
   FILE *file = fopen(path, "rbe");
   span head = span_of(magic, file ? fread(magic, 1, sizeof magic, file) : 0);
@@ -43,34 +38,20 @@ static opener *opener_for(const char *path) {
                                                 : NULL;
 }
 
-static vinsd_part *open_part(vinsd_part_origin origin, bool may_be_compressed, vins_error *error) {
-  opener *open_it = opener_for(origin.path);
-  if (open_it && (may_be_compressed || open_it != open_compressed)) return open_it(origin, error);
+static vinsd_part *open_plain(vinsd_part_origin origin, vins_error *error) {
+  vinsd_part_opener *open_it = opener_for(origin.path);
+  if (open_it && open_it != open_compressed) return open_it(origin, error);
   vins_error_set(error, VINS_INVALID, "%s is not a ROS 1 bag, an MCAP file or an SQLite file",
                  origin.name);
   return NULL;
 }
 
-/* A file that is compressed as a whole cannot be read in place: it is unpacked to one with no name.
- */
 static vinsd_part *open_compressed(vinsd_part_origin origin, vins_error *error) {
-  const char *folder = getenv("TMPDIR");
-  char path[PATH_MAX];
-  snprintf(path, sizeof path, "%s/vinsctl-XXXXXX", folder && *folder ? folder : "/var/tmp");
-  int descriptor = mkstemp(path);
-  FILE *out = descriptor < 0 ? NULL : fdopen(descriptor, "wb"),
-       *in = out ? fopen(origin.path, "rbe") : NULL;
-  bool copied = in && vinsd_inflate_file(out, in) && fflush(out) == 0;
-  if (!copied)
-    vins_error_set(error, VINS_FAILED,
-                   "cannot unpack %s to %s: %s. Set $TMPDIR to a folder with room", origin.name,
-                   path, strerror(errno));
-  if (in) fclose(in);
-  if (out) fclose(out);
-  origin.path = path;
-  vinsd_part *part = copied ? open_part(origin, false, error) : NULL;
-  if (descriptor >= 0) unlink(path);
-  return part;
+  return vinsd_unpacked_open(origin, open_plain, error);
+}
+
+static vinsd_part *open_part(vinsd_part_origin origin, vins_error *error) {
+  return (opener_for(origin.path) == open_compressed ? open_compressed : open_plain)(origin, error);
 }
 
 bool vinsd_bag_recognises(const char *path) { return vinsd_has_pieces(path) || opener_for(path); }
@@ -114,7 +95,7 @@ static vins_status next_message(bag *self, int sensor, vinsd_message *message, v
   for (; self->at[sensor] < self->count; leave_piece(self, sensor)) {
     piece *p = &self->pieces[self->at[sensor]];
     vins_error cause;
-    if (!p->part && !(p->part = open_part(origin_of(self, self->at[sensor]), true, &cause))) {
+    if (!p->part && !(p->part = open_part(origin_of(self, self->at[sensor]), &cause))) {
       if (cause.status != VINS_INVALID) return vins_fail(error, VINS_FAILED, "%s", cause.message);
       vinsd_notify(self->notices, "recording_damaged", "%s. It is passed over", cause.message);
       continue;
@@ -161,7 +142,7 @@ static int64_t id_of(const vinsd_part *all, const char *name) {
 /* A piece lists only the topics that it has messages of, so the first may not show them all. */
 static vins_status gather_topics(bag *self, vinsd_part *all, vins_error *error) {
   for (int i = 0; i < self->count && !vinsd_part_has_a_rig(all); i++) {
-    vinsd_part *part = open_part(origin_of(self, i), true, error);
+    vinsd_part *part = open_part(origin_of(self, i), error);
     if (!part) return i == 0 ? VINS_INVALID : VINS_OK;
     for (const vinsd_topic *t = part->topics; t < part->topics + part->topic_count; t++)
       vinsd_part_add_topic(all, id_of(all, t->name), span_of(t->name, strlen(t->name)), t->type,

@@ -52,9 +52,8 @@ typedef struct {
   vinsd_notices *notices;
 } vinsd_part_origin;
 
-vinsd_part *vinsd_ros1_open(vinsd_part_origin origin, vins_error *error);
-vinsd_part *vinsd_mcap_open(vinsd_part_origin origin, vins_error *error);
-vinsd_part *vinsd_db3_open(vinsd_part_origin origin, vins_error *error);
+typedef vinsd_part *vinsd_part_opener(vinsd_part_origin origin, vins_error *error);
+vinsd_part_opener vinsd_ros1_open, vinsd_mcap_open, vinsd_db3_open;
 
 vinsd_topic_type vinsd_topic_type_of(span ros_type);
 
