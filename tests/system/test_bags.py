@@ -201,6 +201,33 @@ def test_an_interrupt_while_unpacking_leaves_no_file(excerpt, tmp_path):
     assert list(scratch.iterdir()) == []
 
 
+def test_a_camera_that_starts_in_a_later_piece_is_found(excerpt, tmp_path):
+    found = bags.messages(excerpt.recording)
+    first = [m for m in found if m.topic != bags.TOPICS[1]]
+    first += bags.copied(found, bags.TOPICS[0], "/color/image_raw")
+    second = [m for m in found if m.topic == bags.TOPICS[1]]
+    bag = write_split(tmp_path / "split", ["b_0.mcap", "b_1.mcap"], [first, second])
+    assert_same(excerpt, bag)
+    assert_same(excerpt, bag, "--cam0-topic", bags.TOPICS[0], "--cam1-topic", bags.TOPICS[1])
+
+
+def test_a_camera_that_starts_far_into_a_file_with_no_summary_is_found(excerpt, tmp_path):
+    found = bags.messages(excerpt.recording)
+    kind, fields = bags.raw_image(np.zeros((1000, 1000), np.uint8))
+    early = [m for m in found if m.topic != bags.TOPICS[1]]
+    early += 70 * [bags.Message("/color/image_raw", kind, found[0].t, fields)]
+    late = [m for m in found if m.topic == bags.TOPICS[1]]
+    bag = write_mcap(tmp_path / "a.mcap", early + late, "NONE", repeat_channels=False)
+    assert_same(excerpt, bag)
+    bag.unlink()
+
+
+def test_an_empty_first_piece_is_passed_over(excerpt, tmp_path):
+    bag = write_split(tmp_path / "split", ["b_1.mcap"], [bags.messages(excerpt.recording)])
+    (bag / "b_0.mcap").touch()
+    assert_same(excerpt, bag, warnings=("recording_damaged",))
+
+
 def colour(pixels, channels):
     return np.repeat(pixels[..., None], channels, axis=2)
 

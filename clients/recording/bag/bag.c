@@ -78,7 +78,8 @@ static vins_status list_pieces(bag *self, const char *path, vins_error *error) {
 /* ---- Messages ---- */
 
 static vinsd_part_origin origin_of(const bag *self, int index) {
-  return (vinsd_part_origin){self->pieces[index].path, self->pieces[index].path, self->notices};
+  return (vinsd_part_origin){
+      .path = self->pieces[index].path, .name = self->pieces[index].path, .notices = self->notices};
 }
 
 static void leave_piece(bag *self, int sensor) {
@@ -139,20 +140,32 @@ static int64_t id_of(const vinsd_part *all, const char *name) {
   return id;
 }
 
-/* A piece lists only the topics that it has messages of, so the first may not show them all. */
-static vins_status gather_topics(bag *self, vinsd_part *all, vins_error *error) {
-  for (int i = 0; i < self->count && !vinsd_part_has_a_rig(all); i++) {
-    vinsd_part *part = open_part(origin_of(self, i), error);
-    if (!part) return i == 0 ? VINS_INVALID : VINS_OK;
-    for (const vinsd_topic *t = part->topics; t < part->topics + part->topic_count; t++)
-      vinsd_part_add_topic(all, id_of(all, t->name), span_of(t->name, strlen(t->name)), t->type,
-                           t->cdr);
-    if (i == 0)
-      self->pieces[0].part = part;
-    else
-      part->free(part);
-  }
-  return VINS_OK;
+/* Only the first piece stays open. The faults of the others are told when they are read. */
+static bool survey_piece(bag *self, int index, vinsd_part *all, const vinsd_topic_wish *wish,
+                         vins_error *error) {
+  vinsd_part_origin origin = origin_of(self, index);
+  origin.wish = wish, origin.notices = index == 0 ? self->notices : NULL;
+  vinsd_part *part = open_part(origin, error);
+  if (!part) return false;
+  for (const vinsd_topic *t = part->topics; t < part->topics + part->topic_count; t++)
+    vinsd_part_add_topic(all, id_of(all, t->name), span_of(t->name, strlen(t->name)), t->type,
+                         t->cdr);
+  if (index == 0)
+    self->pieces[0].part = part;
+  else
+    part->free(part);
+  return true;
+}
+
+/* A piece lists only the topics that it has messages of, so the first may not show them all. If no
+ * piece can be read, the first one's fault is given. */
+static vins_status gather_topics(bag *self, vinsd_part *all, const vinsd_topic_wish *wish,
+                                 vins_error *error) {
+  vins_error cause;
+  bool readable = survey_piece(self, 0, all, wish, &cause);
+  for (int i = 1; i < self->count && !vinsd_part_fulfils(all, wish); i++)
+    readable |= survey_piece(self, i, all, wish, &(vins_error){0});
+  return readable ? VINS_OK : vins_fail(error, cause.status, "%s", cause.message);
 }
 
 static void free_bag(vinsd_container *container) {
@@ -175,9 +188,11 @@ vinsd_container *vinsd_bag_open(const char *path, const char *const topic[VINSD_
                                  .free = free_bag};
   self->notices = notices;
   vinsd_part all = {0};
-  if (list_pieces(self, path, error) == VINS_OK && gather_topics(self, &all, error) == VINS_OK &&
-      vinsd_choose_topics(self->topic, &all, topic, calibration,
-                          (vinsd_part_origin){path, path, notices}, error) == VINS_OK)
+  vinsd_topic_wish wish = {topic, calibration};
+  vinsd_part_origin origin = {.path = path, .name = path, .notices = notices, .wish = &wish};
+  if (list_pieces(self, path, error) == VINS_OK &&
+      gather_topics(self, &all, &wish, error) == VINS_OK &&
+      vinsd_choose_topics(self->topic, &all, origin, error) == VINS_OK)
     return &self->base;
   free_bag(&self->base);
   return NULL;

@@ -12,8 +12,7 @@ enum {
   TAIL = 64,
   BLOCKS = 24, /* the sensors' cursors are a few frames apart, and share what they unpack */
   CACHE_BYTES = 32 << 20,
-  SURVEY_BYTES =
-      64 << 20, /* of a file with no summary, once it has shown a rig's worth of topics */
+  SURVEY_BYTES = 64 << 20, /* a file with no summary is searched for topics this much at a time */
   SCHEMAS = 1 << 16,
 };
 
@@ -174,7 +173,9 @@ static vins_status learn_from(chunked *self, uint64_t offset, vins_error *error)
   vins_status status;
   while ((status = next_record(self, &cursor, &record, error)) == VINS_OK) {
     learn(self, &record);
-    if (cursor.outer - offset > SURVEY_BYTES && vinsd_part_has_a_rig(&self->base)) break;
+    if (cursor.outer - offset <= SURVEY_BYTES) continue;
+    if (!self->origin.wish || vinsd_part_fulfils(&self->base, self->origin.wish)) break;
+    offset = cursor.outer;
   }
   return status == VINS_NOT_FOUND ? VINS_OK : status;
 }

@@ -46,10 +46,17 @@ struct vinsd_part {
   void (*free)(vinsd_part *part);
 };
 
-/* `path` may be gone once the part is open. `name`, for messages, must outlive the part. */
+/* What the topics are chosen by. */
+typedef struct {
+  const char *const *named; /* for each sensor, a topic or NULL */
+  const vinsd_calibration *calibration;
+} vinsd_topic_wish;
+
+/* `path` and `wish` may be gone once the part is open. `name`, for messages, must outlive it. */
 typedef struct {
   const char *path, *name;
   vinsd_notices *notices;
+  const vinsd_topic_wish *wish; /* NULL once the topics are chosen */
 } vinsd_part_origin;
 
 typedef vinsd_part *vinsd_part_opener(vinsd_part_origin origin, vins_error *error);
@@ -66,13 +73,15 @@ const vinsd_topic *vinsd_part_topic(const vinsd_part *part, int64_t id, const ch
 /* Whether its topics are at least one of an IMU and two of images. */
 bool vinsd_part_has_a_rig(const vinsd_part *part);
 
+/* Whether the search for topics may stop: each sensor has the one that is named for it, or else
+ * one that leaves little doubt. */
+bool vinsd_part_fulfils(const vinsd_part *part, const vinsd_topic_wish *wish);
+
 void vinsd_notify_cut_short(vinsd_part_origin origin);
 
 /* Copies each sensor's topic to `chosen`, or says which there are to choose from. */
 vins_status vinsd_choose_topics(char (*chosen)[VINSD_TOPIC_SIZE], const vinsd_part *part,
-                                const char *const named[VINSD_SENSORS],
-                                const vinsd_calibration *calibration, vinsd_part_origin origin,
-                                vins_error *error);
+                                vinsd_part_origin origin, vins_error *error);
 
 /* Reads an Imu, Image or CompressedImage. VINS_NOT_FOUND if it is damaged, and to be passed over.
  */

@@ -142,20 +142,41 @@ static void guess(const char *topic[VINSD_SENSORS], const names list[VINSD_SENSO
     topic[topic[0] != NULL] = cameras.name[0];
 }
 
+static const char *wanted_for(const vinsd_topic_wish *wish, int sensor) {
+  return wish->named[sensor] ? wish->named[sensor] : wish->calibration->topic[sensor];
+}
+
+static const char *find_wanted(const names *list, const char *wanted) {
+  const char *exact = find(list, wanted, "");
+  return exact || !*wanted ? exact : find(list, wanted, "/compressed");
+}
+
+bool vinsd_part_fulfils(const vinsd_part *part, const vinsd_topic_wish *wish) {
+  const char *topic[VINSD_SENSORS];
+  names list[VINSD_SENSORS];
+  for (int i = 0; i < VINSD_SENSORS; i++) {
+    list[i] = topics_for(part, i);
+    topic[i] = find_wanted(&list[i], wanted_for(wish, i));
+    if (!topic[i] && *wanted_for(wish, i)) return false;
+  }
+  bool named = topic[0] && topic[1];
+  guess(topic, list, &wish->calibration->rig);
+  return topic[0] && topic[1] && topic[VINSD_IMU] &&
+         (named || are_twins(topic[0], topic[1]) || are_twins(topic[1], topic[0]));
+}
+
 vins_status vinsd_choose_topics(char (*chosen)[VINSD_TOPIC_SIZE], const vinsd_part *part,
-                                const char *const named[VINSD_SENSORS],
-                                const vinsd_calibration *calibration, vinsd_part_origin origin,
-                                vins_error *error) {
+                                vinsd_part_origin origin, vins_error *error) {
+  const vinsd_calibration *calibration = origin.wish->calibration;
   const char *topic[VINSD_SENSORS];
   names list[VINSD_SENSORS];
   char problem[VINSD_TOPIC_SIZE];
   for (int i = 0; i < VINSD_SENSORS; i++) {
-    const char *wanted = named[i] ? named[i] : calibration->topic[i];
+    const char *wanted = wanted_for(origin.wish, i);
     list[i] = topics_for(part, i);
-    topic[i] = find(&list[i], wanted, "");
-    if (!topic[i] && *wanted) topic[i] = find(&list[i], wanted, "/compressed");
+    topic[i] = find_wanted(&list[i], wanted);
     snprintf(problem, sizeof problem, "%s names %.100s, which it lacks", FLAGS[i], wanted);
-    if (named[i] && !topic[i]) return refuse(&list[i], i, problem, origin, error);
+    if (origin.wish->named[i] && !topic[i]) return refuse(&list[i], i, problem, origin, error);
   }
   bool found[VINSD_SENSORS] = {topic[0], topic[1], topic[2]};
   guess(topic, list, &calibration->rig);
