@@ -228,6 +228,23 @@ def test_an_empty_first_piece_is_passed_over(excerpt, tmp_path):
     assert_same(excerpt, bag, warnings=("recording_damaged",))
 
 
+def add_topics(file, names, kind, qos=""):
+    db = sqlite3.connect(file)
+    columns = "name, type, serialization_format, offered_qos_profiles, type_description_hash"
+    rows = [(name, kind, qos) for name in names]
+    db.executemany(f"INSERT INTO topics({columns}) VALUES (?, ?, 'cdr', ?, '')", rows)
+    db.commit()
+    db.close()
+
+
+def test_an_empty_topic_gives_way_to_its_compressed_copy(excerpt, tmp_path):
+    topics = (*(f"{topic}/compressed" for topic in bags.TOPICS[:2]), bags.TOPICS[2])
+    bag = write_piece(tmp_path / "a.db3", bags.messages(excerpt.recording, bags.png_image, topics))
+    add_topics(bag, bags.TOPICS[:2], bags.IMAGE)
+    assert_same(excerpt, bag)
+    assert_same(excerpt, bag, "--cam0-topic", bags.TOPICS[0])
+
+
 def colour(pixels, channels):
     return np.repeat(pixels[..., None], channels, axis=2)
 

@@ -19,6 +19,7 @@ typedef struct {
   char topic[VINSD_SENSORS][VINSD_TOPIC_SIZE];
   int at[VINSD_SENSORS]; /* the piece that each sensor is in */
   vinsd_cursor cursor[VINSD_SENSORS];
+  bool yielded[VINSD_SENSORS]; /* a good reading */
   vinsd_bytes inflated;
 } bag;
 
@@ -119,19 +120,39 @@ static void inflate_message(bag *self, vinsd_message *message) {
   message->bytes = span_of(self->inflated.data, sound ? self->inflated.size : 0);
 }
 
-static vins_status read_next(vinsd_container *container, int sensor, vinsd_reading *reading,
-                             vins_error *error) {
-  bag *self = (bag *)container;
+static vins_status read_topic(bag *self, int sensor, vinsd_reading *reading, vins_error *error) {
   for (;;) {
     vinsd_message message;
     vins_status status = next_message(self, sensor, &message, error);
-    container->progress = (self->at[VINSD_CAM0] + self->cursor[VINSD_CAM0].progress) / self->count;
+    self->base.progress = (self->at[VINSD_CAM0] + self->cursor[VINSD_CAM0].progress) / self->count;
     if (status != VINS_OK) return status;
     if ((message.topic->type == VINSD_TOPIC_IMU) != (sensor == VINSD_IMU)) continue;
     inflate_message(self, &message);
     status = vinsd_message_read(reading, &message, self->notices, error);
     if (status != VINS_NOT_FOUND) return status;
   }
+}
+
+/* A recorder lists a topic that it subscribed to, even if only its compressed copy was published.
+ */
+static vins_status read_compressed_copy(bag *self, int sensor, vinsd_reading *reading,
+                                        vins_error *error) {
+  char *end = strchr(self->topic[sensor], 0);
+  snprintf(end, VINSD_TOPIC_SIZE - (size_t)(end - self->topic[sensor]), "/compressed");
+  self->at[sensor] = 0;
+  vins_status status = read_topic(self, sensor, reading, error);
+  if (status == VINS_NOT_FOUND) *end = 0;
+  return status;
+}
+
+static vins_status read_next(vinsd_container *container, int sensor, vinsd_reading *reading,
+                             vins_error *error) {
+  bag *self = (bag *)container;
+  vins_status status = read_topic(self, sensor, reading, error);
+  if (status == VINS_NOT_FOUND && !self->yielded[sensor] && sensor != VINSD_IMU)
+    status = read_compressed_copy(self, sensor, reading, error);
+  self->yielded[sensor] |= status == VINS_OK;
+  return status;
 }
 
 static int64_t id_of(const vinsd_part *all, const char *name) {
