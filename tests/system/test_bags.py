@@ -245,6 +245,50 @@ def test_an_empty_topic_gives_way_to_its_compressed_copy(excerpt, tmp_path):
     assert_same(excerpt, bag, "--cam0-topic", bags.TOPICS[0])
 
 
+def assert_survives(excerpt, bag, most_lost):
+    done = excerpt.run(bag, *excerpt.calibration)
+    assert done.returncode == 0, done.stderr
+    assert "recording_damaged" in done.summary["warning_counts"]
+    assert done.summary["frames"] >= excerpt.frames - most_lost
+    assert done.poses[-1].split()[0] == excerpt.reference()[-1].split()[0]
+
+
+def overwrite(file, mark, offset, new):
+    """Near the first `mark` in the second half of the file."""
+    data = bytearray(file.read_bytes())
+    at = data.index(mark, len(data) // 2) + offset
+    data[at : at + len(new)] = new
+    file.write_bytes(data)
+    return file
+
+
+ROS1_DAMAGE = {
+    "encoding": (b"mono8", 1, b"n"),
+    "compression": (b"compression=none", 13, b"n"),
+}
+
+
+@pytest.mark.parametrize("name", ROS1_DAMAGE)
+def test_a_damaged_spot_in_a_ros1_bag_costs_at_most_its_chunk(excerpt, tmp_path, name):
+    bag = write_ros1(tmp_path / "a.bag", bags.messages(excerpt.recording))
+    assert_survives(excerpt, overwrite(bag, *ROS1_DAMAGE[name]), most_lost=3)
+
+
+def test_a_sample_without_a_gyro_is_refused_only_if_it_is_the_first(excerpt, tmp_path):
+    found = bags.messages(excerpt.recording)
+    samples = [m for m in found if m.type == bags.IMU]
+    bag = write_ros1(tmp_path / "a.bag", found)
+
+    def spoil(sample):
+        gyro = struct.pack("<4d", *sample.fields["gyro"], 0)
+        bag.write_bytes(bag.read_bytes().replace(gyro, struct.pack("<4d", 0, 0, 0, -1)))
+
+    spoil(samples[100])
+    assert_survives(excerpt, bag, most_lost=0)
+    spoil(samples[0])
+    assert_refused(excerpt.run(bag, *excerpt.calibration), "no angular velocity")
+
+
 def colour(pixels, channels):
     return np.repeat(pixels[..., None], channels, axis=2)
 

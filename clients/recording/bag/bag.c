@@ -79,8 +79,11 @@ static vins_status list_pieces(bag *self, const char *path, vins_error *error) {
 /* ---- Messages ---- */
 
 static vinsd_part_origin origin_of(const bag *self, int index) {
-  return (vinsd_part_origin){
-      .path = self->pieces[index].path, .name = self->pieces[index].path, .notices = self->notices};
+  return (vinsd_part_origin){.path = self->pieces[index].path,
+                             .name = self->pieces[index].path,
+                             .notices = self->notices,
+                             .proven =
+                                 self->yielded[0] || self->yielded[1] || self->yielded[VINSD_IMU]};
 }
 
 static void leave_piece(bag *self, int sensor) {
@@ -128,7 +131,7 @@ static vins_status read_topic(bag *self, int sensor, vinsd_reading *reading, vin
     if (status != VINS_OK) return status;
     if ((message.topic->type == VINSD_TOPIC_IMU) != (sensor == VINSD_IMU)) continue;
     inflate_message(self, &message);
-    status = vinsd_message_read(reading, &message, self->notices, error);
+    status = vinsd_message_read(reading, &message, self->yielded[sensor], self->notices, error);
     if (status != VINS_NOT_FOUND) return status;
   }
 }

@@ -79,7 +79,7 @@ static vins_status unpack(chunked *self, block *b, span raw, vins_error *error) 
   if (record.kind != VINSD_RECORD_CHUNK) record = (vinsd_record){.size = record.size, .body = raw};
   vins_status status = vinsd_inflate(&b->records, record.method, record.body);
   if (status == VINS_NO_MEMORY) return vinsd_out_of_memory(error);
-  if (status == VINS_LIMIT || status == VINS_NOT_FOUND)
+  if ((status == VINS_LIMIT || status == VINS_NOT_FOUND) && !self->origin.proven)
     return vins_fail(error, VINS_INVALID,
                      "%s has a chunk %s: convert it, with 'mcap compress' or 'rosbag compress'",
                      self->origin.name,
@@ -88,6 +88,7 @@ static vins_status unpack(chunked *self, block *b, span raw, vins_error *error) 
   bool whole = record.size <= raw.size;
   bool sound = status == VINS_OK &&
                (!record.crc || record.crc == crc32_z(0, b->records.data, b->records.size));
+  self->origin.proven |= sound && record.kind == VINSD_RECORD_CHUNK;
   if (whole && !sound) b->records.size = 0;
   if (!whole || !sound) tell_of_damage(self, b->offset, b->next_offset);
   return VINS_OK;

@@ -120,14 +120,16 @@ static vins_status read_image(vinsd_reading *reading, fields *f, const vinsd_top
   return VINS_OK;
 }
 
-vins_status vinsd_message_read(vinsd_reading *reading, const vinsd_message *message,
+vins_status vinsd_message_read(vinsd_reading *reading, const vinsd_message *message, bool proven,
                                vinsd_notices *notices, vins_error *error) {
+  vins_error cause;
   const vinsd_topic *topic = message->topic;
   fields f = take_header(message, &reading->t_ns);
-  vins_status status = topic->type == VINSD_TOPIC_IMU ? read_imu(reading, &f, topic->name, error)
-                                                      : read_image(reading, &f, topic, error);
-  if (status != VINS_OK) return status;
-  if (f.rest.overrun || reading->t_ns > VINSD_STAMP_MAX) {
+  vins_status status = topic->type == VINSD_TOPIC_IMU ? read_imu(reading, &f, topic->name, &cause)
+                                                      : read_image(reading, &f, topic, &cause);
+  if (status != VINS_OK && !(status == VINS_INVALID && proven))
+    return vins_fail(error, status, "%s", cause.message);
+  if (status != VINS_OK || f.rest.overrun || reading->t_ns > VINSD_STAMP_MAX) {
     vinsd_notify(notices, "recording_damaged",
                  "%s: the message logged at %lld is damaged, and is dropped", topic->name,
                  (long long)message->log_ns);

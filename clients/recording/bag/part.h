@@ -57,6 +57,7 @@ typedef struct {
   const char *path, *name;
   vinsd_notices *notices;
   const vinsd_topic_wish *wish; /* NULL once the topics are chosen */
+  bool proven; /* the bag has yielded good data, so what cannot be read is damage */
 } vinsd_part_origin;
 
 typedef vinsd_part *vinsd_part_opener(vinsd_part_origin origin, vins_error *error);
@@ -84,8 +85,8 @@ vins_status vinsd_choose_topics(char (*chosen)[VINSD_TOPIC_SIZE], const vinsd_pa
                                 vinsd_part_origin origin, vins_error *error);
 
 /* Reads an Imu, Image or CompressedImage. VINS_NOT_FOUND if it is damaged, and to be passed over.
- */
-vins_status vinsd_message_read(vinsd_reading *reading, const vinsd_message *message,
+ * One of a kind that is of no use is refused, unless its topic is `proven` by a good one. */
+vins_status vinsd_message_read(vinsd_reading *reading, const vinsd_message *message, bool proven,
                                vinsd_notices *notices, vins_error *error);
 
 #endif
