@@ -265,6 +265,10 @@ def overwrite(file, mark, offset, new):
 ROS1_DAMAGE = {
     "encoding": (b"mono8", 1, b"n"),
     "compression": (b"compression=none", 13, b"n"),
+    "zeroed-header": (b"op=\5", -8, bytes(512)),
+    "chunk-op": (b"op=\5", 3, b"\x0d"),
+    "chunk-op-to-index": (b"op=\5", 3, b"\4"),
+    "message-op": (b"op=\2", 3, b"\x0a"),
 }
 
 
@@ -287,6 +291,16 @@ def test_a_sample_without_a_gyro_is_refused_only_if_it_is_the_first(excerpt, tmp
     assert_survives(excerpt, bag, most_lost=0)
     spoil(samples[0])
     assert_refused(excerpt.run(bag, *excerpt.calibration), "no angular velocity")
+
+
+@pytest.mark.parametrize(
+    "offset, new",
+    [(0, bytes(512)), (0, b"\x0e"), (0, b"\2"), (7, b"\1")],
+    ids=["zeroed", "op", "op-to-footer", "length"],
+)
+def test_a_damaged_mcap_chunk_header_costs_at_most_its_chunk(excerpt, tmp_path, offset, new):
+    bag = write_mcap(tmp_path / "a.mcap", bags.messages(excerpt.recording))
+    assert_survives(excerpt, overwrite(bag, b"\4\0\0\0zstd", offset - 37, new), most_lost=3)
 
 
 def colour(pixels, channels):

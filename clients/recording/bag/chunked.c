@@ -10,6 +10,8 @@
 enum {
   PEEK = 4096,
   TAIL = 64,
+  CHUNK_HEADER_MAX = 96,
+  SEARCH_STEP = 1 << 16,
   BLOCKS = 24, /* the sensors' cursors are a few frames apart, and share what they unpack */
   CACHE_BYTES = 32 << 20,
   SURVEY_BYTES = 64 << 20, /* a file with no summary is searched for topics this much at a time */
@@ -29,7 +31,8 @@ typedef struct {
   vinsd_part_origin origin;
   int file;
   uint64_t size, clock;
-  uint64_t damaged_offset; /* the furthest that has been told of */
+  uint64_t damaged_offset;          /* the furthest that has been told of */
+  uint64_t searched_from, found_at; /* the last search for a chunk, which each sensor repeats */
   bool closed;
   vinsd_bytes raw;
   block blocks[BLOCKS];
@@ -100,6 +103,26 @@ static block *find_block(chunked *self, uint64_t offset) {
   return NULL;
 }
 
+/* No record starts with a zero, of which damage often leaves a great many. */
+static bool starts_chunk(const chunked *self, span bytes) {
+  return bytes.data[0] && self->format->parse(span_take(&bytes, CHUNK_HEADER_MAX)).coherent;
+}
+
+/* Where to go on after a record whose length is in doubt: at the next chunk, or else the end. */
+static vins_status find_next_chunk(chunked *self, uint64_t offset, uint64_t *next_offset,
+                                   vins_error *error) {
+  uint64_t at = self->searched_from == offset ? self->found_at : offset + 1;
+  for (span window = {0}; at < self->size; at++, span_take(&window, 1)) {
+    if (window.size < CHUNK_HEADER_MAX) {
+      vins_status status = read_raw(self, at, SEARCH_STEP, &window, error);
+      if (status != VINS_OK) return status;
+    }
+    if (window.size > 0 && starts_chunk(self, window)) break;
+  }
+  self->searched_from = offset, self->found_at = *next_offset = at;
+  return VINS_OK;
+}
+
 /* Gives the block at `*offset`, or NULL having moved past a record that is of no interest. */
 static vins_status load_block(chunked *self, uint64_t *offset, block **out, vins_error *error) {
   if ((*out = find_block(self, *offset))) return VINS_OK;
@@ -107,16 +130,19 @@ static vins_status load_block(chunked *self, uint64_t *offset, block **out, vins
   vins_status status = read_raw(self, *offset, PEEK, &raw, error);
   if (status != VINS_OK) return status;
   vinsd_record record = self->format->parse(raw);
-  bool fits = record.size <= self->size - *offset;
+  bool sound = record.size <= self->size - *offset && record.kind != VINSD_RECORD_DAMAGED;
   uint64_t next_offset =
-      fits && record.kind != VINSD_RECORD_END ? *offset + record.size : self->size;
-  if (record.kind == VINSD_RECORD_OTHER || record.kind == VINSD_RECORD_END) {
-    if (!fits) tell_of_damage(self, *offset, next_offset);
+      sound && record.kind != VINSD_RECORD_END ? *offset + record.size : self->size;
+  if (!sound && (status = find_next_chunk(self, *offset, &next_offset, error)) != VINS_OK)
+    return status;
+  if (record.kind == VINSD_RECORD_OTHER || record.kind == VINSD_RECORD_END ||
+      record.kind == VINSD_RECORD_DAMAGED) {
+    if (!sound) tell_of_damage(self, *offset, next_offset);
     return *offset = next_offset, VINS_OK;
   }
   block *b = *out = least_recent(self, NULL, false);
   b->offset = *offset, b->next_offset = next_offset, b->used = ++self->clock, b->records.size = 0;
-  status = read_raw(self, *offset, record.size, &raw, error);
+  status = read_raw(self, *offset, next_offset - *offset, &raw, error);
   if (status == VINS_OK) status = unpack(self, b, raw, error);
   trim_cache(self, b);
   return status;
@@ -135,8 +161,10 @@ static vins_status next_record(chunked *self, vinsd_cursor *cursor, vinsd_record
     if (!b) continue;
     size_t left = cursor->inner < b->records.size ? b->records.size - cursor->inner : 0;
     if (left > 0) *record = self->format->parse(span_of(b->records.data + cursor->inner, left));
-    if (left > 0 && record->size <= left) return cursor->inner += record->size, VINS_OK;
-    if (left > 0) tell_of_damage(self, b->offset, b->next_offset);
+    bool whole = left > 0 && record->size <= left;
+    if (left > 0 && (!whole || record->kind == VINSD_RECORD_DAMAGED))
+      tell_of_damage(self, b->offset, b->next_offset);
+    if (whole) return cursor->inner += record->size, VINS_OK;
     cursor->outer = b->next_offset, cursor->inner = 0;
   }
   return VINS_NOT_FOUND;

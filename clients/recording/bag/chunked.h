@@ -12,6 +12,7 @@ typedef enum {
   VINSD_RECORD_TOPIC,
   VINSD_RECORD_MESSAGE,
   VINSD_RECORD_END,
+  VINSD_RECORD_DAMAGED, /* its fields are not those of its opcode */
 } vinsd_record_kind;
 
 typedef struct {
@@ -19,6 +20,7 @@ typedef struct {
   uint64_t size;  /* of the whole record, which may be more than was there to parse */
   span body;      /* a chunk's records, or a message */
   span method;    /* a chunk's compression */
+  bool coherent;  /* a chunk's header agrees with itself, as stray bytes would not */
   uint32_t crc;   /* of a chunk's records; 0 for none */
   int64_t id;     /* of a schema, of a topic, or of a message's topic */
   int64_t schema; /* of a topic that has no `type` of its own */

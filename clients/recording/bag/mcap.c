@@ -1,7 +1,7 @@
 /* The records of an MCAP file: an opcode, a length, then fields. */
 #include "clients/recording/bag/chunked.h"
 
-enum { MAGIC_SIZE = 8, PREFIX = 9, FOOTER = PREFIX + 20 };
+enum { MAGIC_SIZE = 8, PREFIX = 9, FOOTER = PREFIX + 20, CHUNK_HEADER = PREFIX + 40 };
 enum { OP_FOOTER = 2, OP_SCHEMA = 3, OP_CHANNEL = 4, OP_MESSAGE = 5, OP_CHUNK = 6 };
 
 /* A channel in any other encoding, such as protobuf or JSON, is of no use. */
@@ -35,8 +35,17 @@ static void parse_chunk(vinsd_record *record, span fields) {
   span_take(&fields, 24); /* its first and last times, and its size unpacked */
   record->crc = (uint32_t)span_integer(&fields, 4);
   record->method = span_counted(&fields, 4);
-  record->body = span_counted(&fields, 8);
+  uint64_t length = span_integer(&fields, 8);
+  record->coherent = length > 0 && length == record->size - CHUNK_HEADER - record->method.size;
+  record->body = span_take(&fields, length);
   if (record->method.overrun) record->method = (span){0};
+}
+
+/* Unknown opcodes are allowed, so a chunk whose own is damaged is known by its shape. */
+static bool is_chunk_in_disguise(uint64_t op, vinsd_record record, span fields) {
+  if (op == OP_CHUNK || op == OP_MESSAGE) return false;
+  parse_chunk(&record, fields);
+  return record.coherent;
 }
 
 static vinsd_record parse(span bytes) {
@@ -44,7 +53,9 @@ static vinsd_record parse(span bytes) {
   if (bytes.overrun || op == 0) return (vinsd_record){.size = UINT64_MAX};
   vinsd_record record = {.size = length < UINT64_MAX - PREFIX ? PREFIX + length : UINT64_MAX};
   span fields = span_take(&bytes, length);
-  if (op == OP_FOOTER) record.kind = VINSD_RECORD_END;
+  if (is_chunk_in_disguise(op, record, fields)) return record.kind = VINSD_RECORD_DAMAGED, record;
+  if (op == OP_FOOTER)
+    record.kind = record.size == FOOTER ? VINSD_RECORD_END : VINSD_RECORD_DAMAGED;
   if (op == OP_SCHEMA) parse_schema(&record, fields);
   if (op == OP_CHANNEL) parse_channel(&record, fields);
   if (op == OP_MESSAGE) parse_message(&record, fields);

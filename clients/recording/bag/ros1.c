@@ -20,10 +20,16 @@ static uint64_t integer_field(span header, const char *key, size_t bytes) {
 /* The recorder fills in a chunk's length when it ends it. Until then, plain records simply follow,
  * and compressed ones run to the end of the file. */
 static void parse_chunk(vinsd_record *record, span header, span rest, uint64_t length) {
-  record->kind = VINSD_RECORD_CHUNK;
+  record->kind = VINSD_RECORD_CHUNK, record->coherent = true;
   record->method = field(header, "compression=");
   if (length == 0 && !span_is(record->method, "none"))
     record->size = UINT64_MAX, record->body = rest;
+}
+
+static bool has_fields_of(uint64_t op, span header) {
+  static const char *const keys[] = {
+      "time=", "index_pos=", "ver=", "compression=", "ver=", "topic="};
+  return op >= OP_MESSAGE && op <= OP_CONNECTION && field(header, keys[op - OP_MESSAGE]).data;
 }
 
 static vinsd_record parse(span bytes) {
@@ -34,6 +40,7 @@ static vinsd_record parse(span bytes) {
   vinsd_record record = {.size = 8 + header_length + length, .body = span_take(&bytes, length)};
   record.id = (int64_t)integer_field(header, "conn=", 4);
   uint64_t op = integer_field(header, "op=", 1), time = integer_field(header, "time=", 8);
+  if (!has_fields_of(op, header)) return record.kind = VINSD_RECORD_DAMAGED, record;
   if (op == OP_CHUNK) parse_chunk(&record, header, bytes, length);
   if (op == OP_MESSAGE) {
     record.kind = VINSD_RECORD_MESSAGE;
