@@ -303,6 +303,27 @@ def test_a_damaged_mcap_chunk_header_costs_at_most_its_chunk(excerpt, tmp_path, 
     assert_survives(excerpt, overwrite(bag, b"\4\0\0\0zstd", offset - 37, new), most_lost=3)
 
 
+def test_a_zeroed_page_of_a_database_costs_only_its_rows(excerpt, tmp_path):
+    bag = write_piece(tmp_path / "a.db3", bags.messages(excerpt.recording))
+    data = bytearray(bag.read_bytes())
+    leaves = [at for at in range(0, len(data), 4096) if data[at] == 13]
+    at = leaves[len(leaves) * 2 // 3]
+    data[at : at + 4096] = bytes(4096)
+    bag.write_bytes(data)
+    assert_survives(excerpt, bag, most_lost=2)
+
+
+def test_a_database_whose_later_topics_lie_past_the_cut(excerpt, tmp_path):
+    bag = write_piece(tmp_path / "a.db3", bags.messages(excerpt.recording))
+    add_topics(bag, [f"/early{i}" for i in range(15)], "std_msgs/msg/String", 400 * "q")
+    size = bag.stat().st_size
+    add_topics(bag, [f"/late{i}" for i in range(30)], "std_msgs/msg/String", 400 * "q")
+    bag.write_bytes(bag.read_bytes()[:size])
+    assert_same(excerpt, bag, warnings=("recording_cut_short",))
+    bag.write_bytes(bag.read_bytes()[: size * 9 // 10])
+    assert_refused(excerpt.run(bag, *excerpt.calibration), "topics lie past the cut")
+
+
 def colour(pixels, channels):
     return np.repeat(pixels[..., None], channels, axis=2)
 

@@ -20,19 +20,18 @@ static span column(sqlite3_stmt *row, int index) {
   return span_of(data, (size_t)sqlite3_column_bytes(row, index));
 }
 
+/* VINS_INVALID where SQLite can go no further. */
 static vins_status next_row(db3 *self, const char *topic, vinsd_cursor *cursor,
                             vinsd_message *message) {
   for (;;) {
     sqlite3_reset(self->next);
-    sqlite3_bind_int64(self->next, 1, (int64_t)cursor->outer);
+    sqlite3_bind_int64(self->next, 1, (int64_t)cursor->row);
     sqlite3_bind_text(self->next, 2, topic, -1, SQLITE_STATIC);
     int code = sqlite3_step(self->next);
-    if (code != SQLITE_ROW && code != SQLITE_DONE)
-      vinsd_notify(self->origin.notices, "recording_damaged", "%s is damaged (%s): %s ends there",
-                   self->origin.name, sqlite3_errmsg(self->db), topic);
+    if (code == SQLITE_DONE) return VINS_NOT_FOUND;
     int64_t id = code == SQLITE_ROW ? sqlite3_column_int64(self->next, 0) : -1;
-    if (id < (int64_t)cursor->outer || id == INT64_MAX) return VINS_NOT_FOUND;
-    cursor->outer = (uint64_t)id + 1, cursor->progress = (double)id / self->last_id;
+    if (id < (int64_t)cursor->row || id == INT64_MAX) return VINS_INVALID;
+    cursor->row = (uint64_t)id + 1, cursor->progress = (double)id / self->last_id;
     *message =
         (vinsd_message){vinsd_part_topic(&self->base, sqlite3_column_int64(self->next, 1), topic),
                         column(self->next, 3), sqlite3_column_int64(self->next, 2)};
@@ -44,7 +43,13 @@ static vins_status next_message(vinsd_part *part, const char *topic, vinsd_curso
                                 vinsd_message *message, vins_error *error) {
   (void)error;
   db3 *self = (db3 *)part;
-  if (self->next) return next_row(self, topic, cursor, message);
+  if (self->next && cursor->outer == 0) {
+    vins_status status = next_row(self, topic, cursor, message);
+    if (status != VINS_INVALID) return status;
+    vinsd_notify(self->origin.notices, "recording_damaged",
+                 "%s is damaged: the messages on pages that cannot be read are dropped",
+                 self->origin.name);
+  }
   return vinsd_salvage_next(&self->salvage, part, topic, cursor, message) ? VINS_OK
                                                                           : VINS_NOT_FOUND;
 }
@@ -73,6 +78,7 @@ static int open_database(db3 *self) {
   return SQLITE_OK;
 }
 
+/* A table that has grown has pages late in the file, which may be lost. */
 static int read_topics(db3 *self) {
   sqlite3_stmt *rows;
   int code = sqlite3_prepare_v2(self->db, "SELECT id, name, type FROM topics", -1, &rows, NULL);
@@ -80,7 +86,8 @@ static int read_topics(db3 *self) {
   while (sqlite3_step(rows) == SQLITE_ROW)
     vinsd_part_add_topic(&self->base, sqlite3_column_int64(rows, 0), column(rows, 1),
                          vinsd_topic_type_of(column(rows, 2)), true);
-  return sqlite3_finalize(rows);
+  code = sqlite3_finalize(rows);
+  return self->base.topic_count > 0 ? SQLITE_OK : code;
 }
 
 static int prepare_messages(db3 *self) {
@@ -105,6 +112,12 @@ static void free_db3(vinsd_part *part) {
   free(self);
 }
 
+static const char *cause_of(const db3 *self, int code) {
+  if (self->salvage.cut_short && code == SQLITE_CORRUPT)
+    return "the names of its topics lie past the cut";
+  return self->db ? sqlite3_errmsg(self->db) : sqlite3_errstr(code);
+}
+
 vinsd_part *vinsd_db3_open(vinsd_part_origin origin, vins_error *error) {
   db3 *self = calloc(1, sizeof *self);
   if (!self) return (void)vinsd_out_of_memory(error), NULL;
@@ -117,7 +130,7 @@ vinsd_part *vinsd_db3_open(vinsd_part_origin origin, vins_error *error) {
   if (self->salvage.cut_short) vinsd_notify_cut_short(origin);
   if (code == SQLITE_OK) return &self->base;
   vins_error_set(error, VINS_INVALID, "%s is not a ROS 2 bag that can be read: %s", origin.name,
-                 self->db ? sqlite3_errmsg(self->db) : sqlite3_errstr(code));
+                 cause_of(self, code));
   free_db3(&self->base);
   return NULL;
 }

@@ -32,6 +32,7 @@ typedef struct {
 /* Zero at the start of a part. */
 typedef struct {
   uint64_t outer, inner;
+  uint64_t row; /* in SQLite, the first that has not been read; `outer` is a page, once salvaging */
   double progress;
 } vinsd_cursor;
 

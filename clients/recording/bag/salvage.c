@@ -85,9 +85,9 @@ static bool gather(vinsd_salvage *s, span local, uint64_t missing, uint64_t page
 }
 
 static bool read_cell(vinsd_salvage *s, span cell, const vinsd_part *part, const char *topic,
-                      vinsd_message *message) {
+                      uint64_t first_row, vinsd_message *message) {
   uint64_t size = take_varint(&cell);
-  take_varint(&cell); /* the row's id */
+  if (take_varint(&cell) < first_row) return false;
   span local = span_take(&cell, local_size(s, size));
   int64_t topic_id;
   if (!take_columns(&local, &topic_id, &message->log_ns)) return false;
@@ -109,7 +109,7 @@ bool vinsd_salvage_next(vinsd_salvage *s, const vinsd_part *part, const char *to
       span pointers = page, cell = page;
       span_take(&pointers, LEAF_HEADER + 2 * cursor->inner++);
       span_take(&cell, span_big_endian(&pointers, 2));
-      if (read_cell(s, cell, part, topic, message)) return true;
+      if (read_cell(s, cell, part, topic, cursor->row, message)) return true;
     }
   }
   return false;

@@ -1,5 +1,5 @@
 /* The rows of a ROS 2 bag's table of messages, read off the pages of an SQLite file that is cut
- * short. SQLite itself reaches them only through pages that often lie past the cut. */
+ * short or damaged. SQLite itself reaches them only through pages that are often lost. */
 #ifndef VINSD_RECORDING_SALVAGE_H
 #define VINSD_RECORDING_SALVAGE_H
 
