@@ -36,8 +36,20 @@ static path_text describe(const vinsd_folder *folder, const char *name) {
   return path;
 }
 
-bool vinsd_folder_has(vinsd_folder *folder, const char *name) {
+static void replace_all(char *text, char from, char to) {
+  while ((text = strchr(text, from))) *text = to;
+}
+
+/* The name to open a file by. Some Windows tools put backslashes in an archive's names. */
+static path_text stored_name(const vinsd_folder *folder, const char *name) {
   path_text path = locate(folder, name);
+  if (folder->zip && zip_name_locate(folder->zip, path.text, 0) < 0)
+    replace_all(path.text, '/', '\\');
+  return path;
+}
+
+bool vinsd_folder_has(vinsd_folder *folder, const char *name) {
+  path_text path = stored_name(folder, name);
   return folder->zip ? zip_name_locate(folder->zip, path.text, 0) >= 0
                      : access(path.text, F_OK) == 0;
 }
@@ -65,8 +77,11 @@ static int search_directory(vinsd_folder *folder, const char *path, const char *
 static int search_archive(vinsd_folder *folder, const char *landmark) {
   int found = 0;
   for (zip_int64_t i = 0, count = zip_get_num_entries(folder->zip, 0); i < count; i++) {
-    const char *name = zip_get_name(folder->zip, (zip_uint64_t)i, 0);
-    if (!name || strlen(name) < strlen(landmark) || strlen(name) >= PATH_MAX) continue;
+    const char *stored = zip_get_name(folder->zip, (zip_uint64_t)i, 0);
+    if (!stored || strlen(stored) < strlen(landmark) || strlen(stored) >= PATH_MAX) continue;
+    char name[PATH_MAX];
+    snprintf(name, sizeof name, "%s", stored);
+    replace_all(name, '\\', '/');
     int length = (int)(strlen(name) - strlen(landmark));
     if (strcmp(name + length, landmark) != 0 || (length && name[length - 1] != '/')) continue;
     snprintf(folder->root, PATH_MAX, "%.*s", length, name);
@@ -130,7 +145,7 @@ static ssize_t read_entry(void *entry, char *buffer, size_t size) {
 static int close_entry(void *entry) { return zip_fclose(entry) == 0 ? 0 : EOF; }
 
 static FILE *open_file(vinsd_folder *folder, const char *name, vins_error *error) {
-  path_text path = locate(folder, name);
+  path_text path = stored_name(folder, name);
   zip_file_t *entry = folder->zip ? zip_fopen(folder->zip, path.text, 0) : NULL;
   FILE *file = folder->zip ? NULL : fopen(path.text, "rbe");
   if (entry)

@@ -47,6 +47,15 @@ def test_the_folder_its_mav0_and_its_zip(excerpt, tmp_path):
     assert_refused(excerpt.run(zipped), "cut short")
 
 
+def test_a_zip_with_backslashes_in_its_names(excerpt, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as out:
+        for file in excerpt.folder.rglob("*.*"):
+            out.writestr(
+                "\\".join(file.relative_to(excerpt.folder.parent).parts), file.read_bytes()
+            )
+    assert "ate_m" in assert_same(excerpt, tmp_path / "a.zip").summary["trajectories"]["vio"]
+
+
 def test_the_layout_of_tum_vi(excerpt, tmp_path):
     """16-bit PNG, Kalibr's files in dso/, and poses alone in mocap0/."""
     excerpt.recording.convert(lambda pixels: pixels.astype(np.uint16) << 8)
