@@ -12,7 +12,6 @@ struct vinsd_text {
   int unit; /* bytes in a code unit: 1, 2 or 4 */
   bool big_endian, after_return, unterminated;
   long line_number;
-  uint64_t offset;
   vinsd_bytes line, spare;
   size_t at, filled;
   uint8_t block[BLOCK];
@@ -61,7 +60,6 @@ static int next_byte(vinsd_text *text) {
     text->at = 0, text->filled = fread(text->block, 1, BLOCK, text->file);
     if (text->filled == 0) return NONE;
   }
-  text->offset++;
   return text->block[text->at++];
 }
 
@@ -169,4 +167,3 @@ vins_status vinsd_text_line(vinsd_text *text, char **line, vins_error *error) {
 bool vinsd_text_unterminated(const vinsd_text *text) { return text->unterminated; }
 const char *vinsd_text_name(const vinsd_text *text) { return text->name; }
 long vinsd_text_line_number(const vinsd_text *text) { return text->line_number; }
-uint64_t vinsd_text_offset(const vinsd_text *text) { return text->offset; }

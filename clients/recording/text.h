@@ -22,9 +22,6 @@ bool vinsd_text_unterminated(const vinsd_text *text);
 const char *vinsd_text_name(const vinsd_text *text);
 long vinsd_text_line_number(const vinsd_text *text);
 
-/* How many of the file's bytes have been used. */
-uint64_t vinsd_text_offset(const vinsd_text *text);
-
 /* The length of the well-formed UTF-8 character that starts a string, or 0 if there is none. */
 int vinsd_utf8_length(const char *text);
 
