@@ -6,10 +6,12 @@ import { apply, groups, IDENTITY, poseOf } from "./geometry.js";
 /** How much of the past is fetched, and the most positions that are kept of each estimate. */
 const HISTORY_NS = 600_000_000_000n;
 const MOST_POSITIONS = 20000;
+/** Positions have no stamps to trim them by, so a trail this much too long is fetched afresh. */
+const EXCESS_NS = 30_000_000_000n;
 /** Corrections move past poses, but those are fetched again no more often than this. */
 const REVISION_MS = 3000;
 
-/** @typedef {{positions: number[][], from: bigint | null}} Trail */
+/** @typedef {{positions: number[][], start: bigint | null, from: bigint | null}} Trail */
 
 export class Trails {
   /** @type {Record<string, Trail>} */
@@ -30,7 +32,7 @@ export class Trails {
     if (!revise && progress === this.#progress) return false;
     for (const estimate of session.estimates) {
       const known = revise && estimate !== "vio" ? null : this.#trails[estimate];
-      this.#trails[estimate] = await extend(known ?? emptyTrail(session), session, estimate);
+      this.#trails[estimate] = await extend(recentTrail(known, session), session, estimate);
     }
     if (session.estimates.includes("fused")) {
       const correction = await get("correction", { robot: session.robot });
@@ -55,12 +57,15 @@ export class Trails {
 }
 
 /**
+ * @param {Trail | null | undefined} known
  * @param {import("./api.js").Message} session
- * @returns {Trail}
+ * @returns {Trail} The known one, or an empty one if that starts too long ago.
  */
-function emptyTrail(session) {
+function recentTrail(known, session) {
   const latest = session.pose?.t_ns ?? session.last_t_ns;
-  return { positions: [], from: latest ? BigInt(latest) - HISTORY_NS : null };
+  const start = latest ? BigInt(latest) - HISTORY_NS : null;
+  if (known && (start ?? 0n) - (known.start ?? 0n) <= EXCESS_NS) return known;
+  return { positions: [], start, from: start };
 }
 
 /**
@@ -69,14 +74,14 @@ function emptyTrail(session) {
  * @param {string} estimate
  * @returns {Promise<Trail>}
  */
-async function extend({ positions, from }, { robot, session }, estimate) {
+async function extend({ positions, start, from }, { robot, session }, estimate) {
   for (let more = true; more; ) {
-    const start = from === null ? {} : { from_ns: from };
-    const page = await get("path", { robot, session, estimate, ...start });
+    const range = from === null ? {} : { from_ns: from };
+    const page = await get("path", { robot, session, estimate, ...range });
     if (!page?.positions.length) break;
     positions = positions.concat(groups(page.positions, 3)).slice(-MOST_POSITIONS);
     from = BigInt(page.last_t_ns) + 1n;
     more = page.more;
   }
-  return { positions, from };
+  return { positions, start, from };
 }

@@ -144,3 +144,31 @@ def test_the_live_view(page, start_daemon, field):
     daemon.start()
     expect(page.locator("#link")).to_have_text("live")
     expect(page.locator("#robots .badge")).to_have_text(["ended", "ended"])
+
+
+FOLLOW_A_TRAIL = """async (seconds) => {
+  const { Trails } = await import("./trails.js");
+  const [trails, fetchReally, outcomes] = [new Trails(), window.fetch, []];
+  let now, requests;
+  window.fetch = async (url, options) => {  // a pose each second, and 200 to a page
+    if (!url.pathname.endsWith("/path")) return fetchReally(url, options);
+    requests++;
+    const first = Number((BigInt(url.searchParams.get("from_ns")) + 999999999n) / 1000000000n);
+    const last = Math.min(first + 199, now);
+    const positions = Array(3 * (last + 1 - first)).fill(0);
+    return Response.json({ positions, last_t_ns: `${last}000000000`, more: last < now });
+  };
+  for (now of seconds) {
+    requests = 0;
+    const pose = { t_ns: `${now}000000000` };
+    await trails.update({ estimates: ["vio"], frames_processed: now, pose }, "");
+    outcomes.push([requests, trails.paths.vio.length - 1]);
+  }
+  return outcomes;
+}"""
+
+
+def test_a_trail_keeps_to_ten_minutes_however_long_the_page_was_hidden(page, start_daemon):
+    page.goto(f"http://{start_daemon({}, http='127.0.0.1:0').http}/")
+    requests_and_seconds = page.evaluate(FOLLOW_A_TRAIL, [700, 720, 740, 30000])
+    assert requests_and_seconds == [[4, 600], [1, 620], [4, 600], [4, 600]]
