@@ -6,22 +6,27 @@
 /* A disk that is slow to sync is no reason to give up on a daemon whose death would be noticed. */
 static const double PATIENCE_S = 300;
 
-/* Moves the settings that are not the estimator's to `out`, for the daemon itself. */
+/* Moves the settings that are not the estimator's to `out`, for the daemon itself. The size of the
+ * cache goes to both: a shared map takes the daemon's, and a private one the session's. */
 static size_t take_daemon_settings(const char *out[CLI_SETTINGS], cli_session *session) {
+  static const char cache[] = "map.cache_keyframes=";
   size_t count = 0, kept = 0;
   for (size_t i = 0; i < session->setting_count; i++) {
     const char *setting = session->settings[i];
-    *(cli_is_estimator_setting(setting) ? &session->settings[kept++] : &out[count++]) = setting;
+    bool estimators = cli_is_estimator_setting(setting);
+    if (estimators) session->settings[kept++] = setting;
+    if (!estimators || strncmp(setting, cache, strlen(cache)) == 0) out[count++] = setting;
   }
   session->setting_count = kept;
   return count;
 }
 
 /* What was estimated before a failure is still collected. Returns whether it was. */
-static bool process(cli_results *results, vinsd_source *source, const char *endpoint, int *status) {
+static bool process(cli_results *results, vinsd_source *source, const char *endpoint,
+                    double timeout_s, int *status) {
   vins_error error;
   vinsd_client_options options = {
-      .endpoints = endpoint, .timeout_s = PATIENCE_S, .outage_s = PATIENCE_S};
+      .endpoints = endpoint, .timeout_s = timeout_s, .outage_s = timeout_s};
   vinsd_client *client = vinsd_client_new(&options, &error);
   if (!client || cli_stream(&results->streamed, client, source, results->session, &error))
     *status = cli_fail("%s", error.message);
@@ -67,11 +72,12 @@ static int conclude(const cli_args *args, cli_results *results, double daemon_cp
   else
     print_outcome(results);
   if (results->poses > 0) return CLI_OK;
-  return cli_fail(
-      "no pose was estimated. See the warnings, and check the rig with 'vinsctl calib'");
+  return cli_fail("no pose was estimated. %s the rig with 'vinsctl calib'",
+                  results->session->notices.count ? "See the warnings, and check" : "Check");
 }
 
-static int run_source(const cli_args *args, cli_session *session, vinsd_source *source) {
+static int run_source(const cli_args *args, cli_session *session, vinsd_source *source,
+                      double timeout_s) {
   cli_results results = {
       .folder = cli_text(args, "out", ""), cli_operand(args, 0), source, session};
   const char *settings[CLI_SETTINGS];
@@ -81,7 +87,8 @@ static int run_source(const cli_args *args, cli_session *session, vinsd_source *
   if (status != CLI_OK) return status;
   vins_error error;
   if (cli_results_prepare(&results, &error)) status = cli_fail("%s", error.message);
-  bool collected = status == CLI_OK && process(&results, source, daemon.endpoint, &status);
+  bool collected =
+      status == CLI_OK && process(&results, source, daemon.endpoint, timeout_s, &status);
   if (cli_private_daemon_stop(&daemon)) status = CLI_FAILED;
   if (collected && conclude(args, &results, daemon.cpu_s)) status = CLI_FAILED;
   cli_results_release(&results);
@@ -93,9 +100,12 @@ static int run(const cli_args *args) {
   if (cli_session_parse(&session, args)) return CLI_USAGE;
   if (cli_has(args, "connect"))
     return cli_usage(args, "run starts a daemon of its own: 'vinsctl replay' uses a running one");
+  double timeout_s = PATIENCE_S;
+  if (!cli_number(args, "timeout", 0.01, 1e6, &timeout_s)) return CLI_USAGE;
   vins_error error;
   vinsd_source *source = vinsd_recording_open(cli_operand(args, 0), &session.recording, &error);
-  int status = source ? run_source(args, &session, source) : cli_fail("%s", error.message);
+  int status =
+      source ? run_source(args, &session, source, timeout_s) : cli_fail("%s", error.message);
   vinsd_source_free(source);
   return status;
 }

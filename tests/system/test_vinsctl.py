@@ -353,3 +353,20 @@ def test_replay_says_that_a_crash_may_have_lost_data(daemon, excerpt):
         errors = robot.communicate(timeout=60)[1]
     assert robot.returncode == 0 and "session_reopened" in errors
     assert re.search(r"acknowledged since the last flush \([1-9]\d*\) may be lost", errors)
+
+
+def test_run_passes_on_the_cache_size_and_heeds_the_timeout(excerpt, tmp_path):
+    """Its daemon here is a script that notes its arguments, and then says nothing."""
+    script, noted = tmp_path / "vinsd", tmp_path / "arguments"
+    script.write_text(f'#!/bin/sh\necho "$@" > "{noted}"\necho ready\nexec sleep 60\n')
+    script.chmod(0o755)
+    command = [shutil.copy(program("vinsctl"), tmp_path), "run", excerpt.folder, "--timeout=0.2"]
+    command += ["--out", tmp_path / "out", "--set=map.cache_keyframes=7"]
+    done = subprocess.run(command, capture_output=True, timeout=30, check=False)
+    assert done.returncode == 1
+    assert noted.read_text().endswith("--set map.cache_keyframes=7\n")
+
+
+def test_a_run_with_no_pose_points_to_warnings_only_if_there_are_any(excerpt):
+    done = excerpt.run(excerpt.folder, "--duration=0.12")
+    assert done.stderr == "vinsctl: no pose was estimated. Check the rig with 'vinsctl calib'\n"
