@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from bad_disk import BadDisk
 from c_robot import CRobot
 from harness import Daemon
 
@@ -36,6 +37,12 @@ def start_daemon(tmp_path):
 def daemon(start_daemon):
     """One daemon with default settings, without HTTP."""
     return start_daemon()
+
+
+@pytest.fixture
+def disk(tmp_path):
+    """A BadDisk."""
+    return BadDisk(tmp_path / "controls")
 
 
 @pytest.fixture
