@@ -1,13 +1,14 @@
 /* The mapping lane, and the pool of steps that feed it.
  *
  * A lossless stream's odometry waits when mapping is a few frames behind. A live one goes on: the
- * oldest steps lose their images, and keep their odometry and their IMU samples. */
+ * oldest steps lose their images, and keep their odometry and their IMU samples. When even those
+ * fill the queue, as behind a disk that hangs, new steps are left out until half of it is free. */
 #include "daemon/robot.h"
 #include "estimator/vision/frame.h"
 
 #include <stdlib.h>
 
-enum { QUEUED_FRAMES = VINSD_SPARE_FRAMES - 2, QUEUED_STEPS = 256 };
+enum { QUEUED_FRAMES = VINSD_SPARE_FRAMES - 2, QUEUED_STEPS = 256, ENDING_SESSIONS = 16 };
 
 static void put_back_frame(vinsd_robot *robot, vinsd_step *step) {
   if (step->frame && robot->spare_frame_count < VINSD_SPARE_FRAMES)
@@ -55,19 +56,20 @@ void vinsd_steps_free(vinsd_robot *robot) {
 
 bool vinsd_mapping_has_room(vinsd_robot *robot) {
   pthread_mutex_lock(&robot->mutex);
-  bool room = robot->mapping_queue.count < (robot->plan.lossless ? QUEUED_FRAMES : QUEUED_STEPS);
+  bool room = robot->ending_sessions < ENDING_SESSIONS &&
+              (!robot->map || !robot->plan.lossless || robot->mapping_queue.count < QUEUED_FRAMES);
   robot->blocked = !room;
   pthread_mutex_unlock(&robot->mutex);
   return room;
 }
 
-static void shed_oldest_frame(vinsd_robot *robot) {
-  vinsd_job *job = robot->mapping_queue.first;
-  while (job->kind != VINSD_JOB_STEP || !((vinsd_step *)job)->frame) job = job->next;
-  vinsd_step *step = (vinsd_step *)job;
-  vinsd_report *report = &job->session->report;
-  put_back_frame(robot, step);
-  robot->mapping_frames--;
+void vinsd_mapping_made_room(vinsd_robot *robot) {
+  if (robot->blocked) vinsd_lane_wake(&robot->odometry_lane);
+  robot->blocked = false;
+}
+
+static void count_unmapped(const vinsd_step *step) {
+  vinsd_report *report = &step->job.session->report;
   if (step->has_odometry) {
     report->frames_unmapped++;
   } else { /* no pipeline has seen it */
@@ -76,7 +78,35 @@ static void shed_oldest_frame(vinsd_robot *robot) {
   }
 }
 
+static void shed_oldest_frame(vinsd_robot *robot) {
+  vinsd_job *job = robot->mapping_queue.first;
+  while (job->kind != VINSD_JOB_STEP || !((vinsd_step *)job)->frame) job = job->next;
+  vinsd_step *step = (vinsd_step *)job;
+  put_back_frame(robot, step);
+  robot->mapping_frames--;
+  count_unmapped(step);
+}
+
+/* Recycles the step if it is left out. */
+static bool leave_out(vinsd_robot *robot, vinsd_step *step, bool with_frame) {
+  vinsd_session *session = step->job.session;
+  step->after_gap = session->in_gap;
+  size_t bound = session->in_gap ? QUEUED_STEPS / 2 : QUEUED_STEPS;
+  pthread_mutex_lock(&robot->mutex);
+  session->in_gap = !robot->plan.lossless && robot->mapping_queue.count >= bound;
+  if (session->in_gap && with_frame) count_unmapped(step);
+  pthread_mutex_unlock(&robot->mutex);
+  if (!session->in_gap) return false;
+  vins_warn(&session->warnings, session->last_t_ns, "mapping_behind",
+            "mapping is %d frames behind, so frames are left out of it. When it has caught up, "
+            "fused and direct start again: look for a stalled disk or an overloaded machine",
+            QUEUED_STEPS);
+  vinsd_step_recycle(robot, step);
+  return true;
+}
+
 void vinsd_mapping_offer(vinsd_robot *robot, vinsd_step *step, bool with_frame) {
+  if (leave_out(robot, step, with_frame)) return;
   size_t track_count;
   bool tracks = with_frame && vins_frame_tracks(step->frame, &track_count);
   if (tracks && !step->has_odometry)
@@ -168,6 +198,8 @@ static void pass_on_warnings(vinsd_robot *robot, vinsd_session *session) {
 static void map_step(vinsd_robot *robot, vinsd_session *session, vinsd_step *step) {
   vins_fused fused = {0};
   bool fusing = session->mapper && step->has_odometry;
+  if (step->after_gap && session->mapper) vins_mapper_break(session->mapper);
+  if (step->after_gap && session->direct) vins_direct_reset(session->direct);
   if (fusing) fused = run_mapper(robot, session, step);
   if (session->direct) vins_direct_add_imu(session->direct, step->imu, step->imu_count);
   if (session->direct && step->frame) run_direct(robot, session, step, fusing ? &fused : NULL);
@@ -200,8 +232,7 @@ bool vinsd_mapping_turn(void *context) {
   vinsd_job *job = vinsd_queue_pop(&robot->mapping_queue);
   vinsd_step *step = job && job->kind == VINSD_JOB_STEP ? (vinsd_step *)job : NULL;
   robot->mapping_frames -= step && step->frame;
-  if (job && robot->blocked) vinsd_lane_wake(&robot->odometry_lane);
-  robot->blocked = robot->blocked && !job;
+  if (job) vinsd_mapping_made_room(robot);
   bool more = robot->mapping_queue.count > 0;
   pthread_mutex_unlock(&robot->mutex);
   if (step)

@@ -175,6 +175,7 @@ static void restart(vinsd_robot *robot, vinsd_session *old) {
   old->report.feed = vins_feed_count(old->feed);
   move_counts(robot, &old->report, &fresh->report);
   robot->session = fresh;
+  robot->ending_sessions++;
   pthread_mutex_unlock(&robot->mutex);
   pass_on_warnings(robot, old, fresh);
   vinsd_session_stop_odometry(old);
@@ -235,11 +236,13 @@ static bool advance(vinsd_robot *robot, vinsd_session *session) {
 
 bool vinsd_odometry_turn(void *context) {
   vinsd_robot *robot = context;
-  bool more = !robot->map || vinsd_mapping_has_room(robot);
+  bool more = vinsd_mapping_has_room(robot);
   /* Only this lane changes robot->session, so it reads it without the mutex. */
   for (int i = 0; more && i < PUSHES_A_TURN && robot->session->feed; i++) {
     if (step_if_ready(robot, robot->session)) break;
+    bool restarting = robot->odometry.restarting;
     more = advance(robot, robot->session);
+    if (restarting) break; /* another session is ending, so look for room again */
   }
   if (!robot->session->feed) return false;
   pass_on_warnings(robot, robot->session, robot->session);

@@ -90,15 +90,22 @@ static void catch_up(vins_estimate *fused, const vinsd_report *report) {
   fused->tracking = vio->tracking;
 }
 
+const vinsd_latest *vinsd_latest_of(const vinsd_report *report, pb_estimate which) {
+  const vinsd_latest *latest = &report->latest[which],
+                     *vio = &report->latest[PB_ENUM(ESTIMATE, VIO)];
+  return which == PB_ENUM(ESTIMATE, FUSED) && !latest->exists && vio->exists ? vio : latest;
+}
+
 bool vinsd_latest_pose(vinsd_pose_facts *facts, const vinsd_session *session, pb_estimate which,
                        const vins_imu_history *history) {
   const vinsd_report *report = &session->report;
-  *facts = (vinsd_pose_facts){.estimate = report->latest[which].estimate,
+  const vinsd_latest *latest = vinsd_latest_of(report, which);
+  *facts = (vinsd_pose_facts){.estimate = latest->estimate,
                               .T_imu_body = report->rig.T_imu_body,
-                              .placed = report->latest[which].placed,
+                              .placed = latest->placed,
                               .which = which,
                               .session = session->info.number};
-  if (!report->latest[which].exists) return false;
+  if (!latest->exists) return false;
   if (which == PB_ENUM(ESTIMATE, FUSED)) catch_up(&facts->estimate, report);
   propagate(&facts->estimate, &report->rig.imu, history);
   vinsd_pose_add_rate(facts, history);

@@ -23,6 +23,9 @@ void vinsd_pose_add_rate(vinsd_pose_facts *facts, const vins_imu_history *histor
 /* BEST becomes the first of FUSED, VIO and DIRECT that is in `runs`; others stay as they are. */
 pb_estimate vinsd_resolve_estimate(pb_estimate wanted, const bool runs[VINSD_ESTIMATES]);
 
+/* Until mapping has served a pose, `fused` is the VIO's: uncorrected, and not placed. */
+const vinsd_latest *vinsd_latest_of(const vinsd_report *report, pb_estimate which);
+
 /* The session's latest pose, carried to the newest sample of `history` unless that is NULL.
  * Returns false if there has been none. Hold the robot's mutex. */
 bool vinsd_latest_pose(vinsd_pose_facts *facts, const vinsd_session *session, pb_estimate which,

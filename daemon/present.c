@@ -13,7 +13,8 @@ static bool is_current(const vinsd_robot *robot, uint32_t session) {
 }
 
 static bool has_pose(const vinsd_robot *robot, vinsd_reply *reply, pb_estimate which) {
-  if (robot->session->report.latest[which].exists) return true;
+  if (robot->plan.runs[which] && vinsd_latest_of(&robot->session->report, which)->exists)
+    return true;
   return vinsd_refuse(reply, PB_ENUM(CODE, NOT_FOUND), "robot \"%s\" has no %s pose: %s",
                       robot->plan.name, vinsd_estimate_name(which),
                       robot->plan.runs[which] ? "it is still initialising"
@@ -37,8 +38,9 @@ static bool answer_correction(const vinsd_robot *robot, vinsd_reply *reply) {
   if (!has_pose(robot, reply, PB_ENUM(ESTIMATE, FUSED))) return true;
   pb_correction *out = VINSD_BODY(reply, CORRECTION, correction, correction);
   if (!out) return true;
-  out->t_ns = report->latest[PB_ENUM(ESTIMATE, FUSED)].estimate.state.t_ns;
-  out->placed = report->latest[PB_ENUM(ESTIMATE, FUSED)].placed;
+  const vinsd_latest *fused = vinsd_latest_of(report, PB_ENUM(ESTIMATE, FUSED));
+  out->t_ns = fused->estimate.state.t_ns;
+  out->placed = fused->placed;
   out->t_map_odom = vinsd_put_transform(&reply->arena, report->T_map_odom);
   return true;
 }

@@ -57,6 +57,14 @@ static void end_session(vinsd_robot *robot, vinsd_session *session) {
             session->info.number, report->frames_processed, report->frames_dropped);
 }
 
+static void end_earlier_session(vinsd_robot *robot, vinsd_session *session) {
+  end_session(robot, session);
+  pthread_mutex_lock(&robot->mutex);
+  robot->ending_sessions--;
+  vinsd_mapping_made_room(robot);
+  pthread_mutex_unlock(&robot->mutex);
+}
+
 static void close_stream(vinsd_robot *robot, vinsd_session *session) {
   end_session(robot, session);
   vins_error error = {0};
@@ -81,7 +89,7 @@ static bool disk_turn(void *context) {
   switch (job->kind) {
   case VINSD_JOB_OPEN: open_stream(robot, (vinsd_reply *)job); break;
   case VINSD_JOB_FLUSH: flush(robot, (vinsd_reply *)job); break;
-  case VINSD_JOB_END: end_session(robot, job->session); break;
+  case VINSD_JOB_END: end_earlier_session(robot, job->session); break;
   case VINSD_JOB_CLOSE: close_stream(robot, job->session); break;
   default: break;
   }

@@ -32,6 +32,7 @@ typedef struct {
   vinsd_job job;
   vins_frame *frame; /* NULL for one that could not be read, or that mapping has no time for */
   bool has_odometry;
+  bool after_gap; /* mapping has missed the steps before this one */
   double arrival_s;
   vins_imu_sample *imu; /* those since the last step */
   size_t imu_count, imu_capacity;
@@ -96,8 +97,9 @@ typedef struct vinsd_robot {
   vinsd_session *session;
   vinsd_queue inbox, mapping_queue, disk_queue, spare_steps;
   size_t inbox_bytes, inbox_frames, newest_frame_bytes, mapping_frames;
-  bool awaits_imu; /* a frame waits in the feed, so every sample is worth waking for */
-  bool blocked;    /* odometry waits for mapping to make room */
+  size_t ending_sessions; /* that odometry has left, and the disk lane has yet to end */
+  bool awaits_imu;        /* a frame waits in the feed, so every sample is worth waking for */
+  bool blocked;           /* odometry waits for mapping to make room */
   vins_frame *spare_frames[VINSD_SPARE_FRAMES];
   size_t spare_frame_count;
   vins_imu_history *recent_imu; /* for propagating the latest pose */
@@ -140,8 +142,9 @@ bool vinsd_odometry_turn(void *context);
 /* ---- mapping.c */
 bool vinsd_mapping_turn(void *context);
 
-/* Whether mapping can take another step. If not, it wakes odometry when it can. */
+/* Whether odometry may go on. If not, a later lane wakes it, holding the robot's mutex. */
 bool vinsd_mapping_has_room(vinsd_robot *robot);
+void vinsd_mapping_made_room(vinsd_robot *robot);
 
 /* A step with a frame to fill, or NULL without memory; give it to one of the next two. */
 vinsd_step *vinsd_step_take(vinsd_robot *robot);

@@ -63,6 +63,7 @@ typedef struct vinsd_session {
   vins_feed *feed;
   vins_vio *vio;
   int64_t last_t_ns;
+  bool in_gap; /* its steps are being kept from mapping */
   vins_warnings warnings;
 
   /* The mapping lane's. */

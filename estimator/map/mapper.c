@@ -64,6 +64,8 @@ bool vins_mapper_next_warning(vins_mapper *mapper, vins_warning *warning) {
   return vins_warnings_next(&mapper->warnings, warning);
 }
 
+void vins_mapper_break(vins_mapper *mapper) { vins_trail_clear(&mapper->trail); }
+
 static bool take_fix(vins_mapper *mapper, const vins_lookout *lookout, double least_overlap) {
   vins_map_lock(mapper->map);
   bool fixed = vins_mapper_fix_on_best(mapper, lookout, least_overlap);

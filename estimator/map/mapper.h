@@ -34,10 +34,15 @@ void vins_mapper_free(vins_mapper *mapper);
 /* Of camera 0's size. Nothing enters the map from where it is zero. */
 vins_status vins_mapper_set_mask(vins_mapper *mapper, vins_image mask, vins_error *error);
 
-/* Takes a frame and what the VIO made of it. Frames may be skipped. `frame` may be NULL or hold
- * tracks: then the estimate just follows the VIO's motion. `fused` is filled on failure too. */
+/* Takes a frame and what the VIO made of it. A few frames may be skipped. `frame` may be NULL or
+ * hold tracks: then the estimate just follows the VIO's motion. `fused` is filled on failure too.
+ */
 vins_status vins_mapper_step(vins_mapper *mapper, const vins_frame *frame,
                              const vins_odometry *odometry, vins_fused *fused, vins_error *error);
+
+/* Says that steps were left out, so that the VIO's corrections in between are not known. The next
+ * step begins a new run, which has to find its place in the map again. */
+void vins_mapper_break(vins_mapper *mapper);
 
 /* Call it when the session ends: settles the graph, stores every node that has moved, and gives
  * the last step's result again, with any anchors that this revises. */
