@@ -2,6 +2,7 @@
 
 #include "daemon/history.h"
 #include "daemon/map_admin.h"
+#include "daemon/stall.h"
 #include "estimator/core/error.h"
 
 #include <stdlib.h>
@@ -20,6 +21,7 @@ typedef struct {
 struct vinsd_archive {
   vinsd_services *services;
   vinsd_map_admin *admin;
+  vinsd_pool *pool; /* its own, since flushes that wait for the disk may fill the robots' */
   pthread_mutex_t mutex;
   desk desks[DESKS];
 };
@@ -94,26 +96,30 @@ static bool turn(void *context) {
     vinsd_map_admin_answer(archive->admin, request, &reply->message, &reply->arena);
   else
     vinsd_history_answer(archive->services, reply);
+  vinsd_excuse_stall(archive->services->storage, reply);
   vinsd_post(archive->services, &reply->job);
   return true;
 }
 
 vinsd_archive *vinsd_archive_new(vinsd_services *services) {
   vinsd_archive *archive = calloc(1, sizeof *archive);
-  if (!archive || !(archive->admin = vinsd_map_admin_new(services->storage))) {
-    free(archive);
-    return NULL;
-  }
+  if (!archive) return NULL;
   archive->services = services;
   pthread_mutex_init(&archive->mutex, NULL);
+  archive->admin = vinsd_map_admin_new(services->storage);
+  archive->pool = vinsd_pool_new("archive", DESKS, 0);
+  if (!archive->admin || !archive->pool) {
+    vinsd_archive_free(archive);
+    return NULL;
+  }
   for (desk *d = archive->desks; d < archive->desks + DESKS; d++)
-    *d = (desk){.archive = archive,
-                .lane = {.pool = services->disk_pool, .turn = turn, .context = d}};
+    *d = (desk){.archive = archive, .lane = {.pool = archive->pool, .turn = turn, .context = d}};
   return archive;
 }
 
 void vinsd_archive_free(vinsd_archive *archive) {
   if (!archive) return;
+  vinsd_pool_free(archive->pool);
   vinsd_map_admin_free(archive->admin);
   pthread_mutex_destroy(&archive->mutex);
   free(archive);

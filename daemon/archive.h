@@ -7,7 +7,7 @@
 
 typedef struct vinsd_archive vinsd_archive;
 
-/* NULL without memory. Free it after the disk pool. */
+/* NULL without memory or threads. Free it before the atlas and the storage. */
 vinsd_archive *vinsd_archive_new(vinsd_services *services);
 void vinsd_archive_free(vinsd_archive *archive);
 

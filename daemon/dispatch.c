@@ -3,6 +3,7 @@
 #include "daemon/log.h"
 #include "daemon/port.h"
 #include "daemon/present.h"
+#include "daemon/stall.h"
 #include "daemon/status.h"
 #include "daemon/validate.h"
 #include "proto/convert.h"
@@ -66,7 +67,7 @@ static bool answer_status(vinsd_dispatcher *dispatcher, vinsd_reply *reply, cons
   pb_status *status = VINSD_BODY(reply, STATUS, status, status);
   if (!status) return true;
   status->version = (char *)VINSD_VERSION;
-  status->ready = !dispatcher->roster.stopping;
+  status->ready = !dispatcher->roster.stopping && !vinsd_storage_is_stalled(services->storage);
   status->uptime_s = vinsd_now_s() - dispatcher->started_s;
   status->workers = (uint32_t)services->workers;
   status->requests = dispatcher->requests;
@@ -100,6 +101,11 @@ static bool route(vinsd_dispatcher *dispatcher, vinsd_reply *reply) {
     break;
   case PB_CASE(REQUEST__BODY, GET_STATUS):
     answered = answer_status(dispatcher, reply, request->get_status->robot);
+    break;
+  case PB_CASE(REQUEST__BODY, GET_MAP_GEOMETRY):
+  case PB_CASE(REQUEST__BODY, EXPORT_MAP):
+  case PB_CASE(REQUEST__BODY, DELETE_MAP):
+    answered = !vinsd_disk_responds(dispatcher->roster.services->storage, reply);
     break;
   case PB_CASE(REQUEST__BODY, LOCATE): begin_location(dispatcher, reply); break;
   default: break;

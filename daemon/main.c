@@ -109,6 +109,24 @@ static void prepare_process(void) {
   mallopt(M_ARENA_MAX, 4);
 }
 
+static void give_up(int number) {
+  (void)number;
+  _exit(EXIT_FAILURE);
+}
+
+static void give_up_at_next_signal(int number) {
+  (void)number;
+  signal(SIGTERM, give_up);
+  signal(SIGINT, give_up);
+}
+
+/* A disk that hangs can hold up any thread, so a second signal ends the process from its handler.
+ * It must come a second later, since programs such as timeout(1) send one signal twice. */
+static void allow_giving_up(void) {
+  signal(SIGALRM, give_up_at_next_signal);
+  alarm(1);
+}
+
 static int serve(vinsd_config *config) {
   vins_error error;
   choose_data_dir(config);
@@ -124,6 +142,7 @@ static int serve(vinsd_config *config) {
             config->data_dir);
   printf("ready %s\n", endpoints);
   fflush(stdout);
+  vinsd_server_on_stopping(server, allow_giving_up);
   vinsd_server_run(server);
   bool stored = vinsd_server_free(server);
   vinsd_log(config, VINSD_INFO, NULL, "stopped");

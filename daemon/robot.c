@@ -1,6 +1,7 @@
 #include "daemon/robot.h"
 
 #include "daemon/log.h"
+#include "daemon/stall.h"
 #include "estimator/core/error.h"
 #include "estimator/math/vec.h"
 #include "estimator/vision/frame.h"
@@ -47,6 +48,7 @@ static void open_stream(vinsd_robot *robot, vinsd_reply *reply) {
   if (session) return;
   release(robot);
   vinsd_refuse_error(reply, &error);
+  vinsd_excuse_stall(robot->services->storage, reply);
 }
 
 static void end_session(vinsd_robot *robot, vinsd_session *session) {

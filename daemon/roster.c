@@ -2,6 +2,7 @@
 
 #include "daemon/log.h"
 #include "daemon/port.h"
+#include "daemon/stall.h"
 #include "daemon/status.h"
 #include "daemon/validate.h"
 #include "proto/convert.h"
@@ -91,6 +92,7 @@ static bool admit_open(vinsd_roster *roster, vinsd_reply *reply, const pb_open *
     return may_use(roster, robot, reply) && acknowledge(robot, reply);
   if (roster->stopping)
     return vinsd_refuse(reply, PB_ENUM(CODE, UNAVAILABLE), "the daemon is stopping");
+  if (!vinsd_disk_responds(roster->services->storage, reply)) return false;
   if (is_opening(roster, open->robot))
     return vinsd_refuse(reply, PB_ENUM(CODE, UNAVAILABLE), "robot \"%s\" is being opened",
                         open->robot);

@@ -25,6 +25,7 @@ struct vinsd_server {
   vinsd_gateway gateway; /* has ZeroMQ's context */
   vinsd_port client_port, gateway_port;
   vinsd_http *http;
+  void (*on_stopping)(void);
   bool storage_troubled;
 };
 
@@ -76,6 +77,7 @@ static void on_signal(uv_signal_t *handle, int number) {
     return;
   }
   vinsd_log(server->services.config, VINSD_INFO, NULL, "stopping");
+  if (server->on_stopping && !server->dispatcher.roster.stopping) server->on_stopping();
   server->dispatcher.roster.stopping = true;
   uv_timer_start(&server->tick, on_tick, 0, STOPPING_TICK_MS);
 }
@@ -100,7 +102,8 @@ static vins_status start_services(vinsd_server *server, vins_error *error) {
   vinsd_services *services = &server->services;
   const vinsd_config *config = services->config;
   vinsd_storage_options options = {.directory = config->data_dir,
-                                   .pose_history_s = config->pose_history_s};
+                                   .pose_history_s = config->pose_history_s,
+                                   .stall_s = config->stall_s};
   if (!(services->storage = vinsd_storage_open(&options, error))) return error->status;
   services->workers = config->workers ? config->workers : (int)uv_available_parallelism();
   services->atlas = vinsd_atlas_new(services->storage, &config->estimator);
@@ -169,6 +172,10 @@ void vinsd_server_describe(const vinsd_server *server, char *text, size_t size) 
   snprintf(text, size, "bind=%s publish=%s http=%.*s%s", server->client_port.endpoint,
            vinsd_publisher_endpoint(server->services.publisher),
            (int)(colon ? (size_t)(colon - http) : strlen(http)), http, port);
+}
+
+void vinsd_server_on_stopping(vinsd_server *server, void (*call)(void)) {
+  server->on_stopping = call;
 }
 
 void vinsd_server_run(vinsd_server *server) { uv_run(&server->loop, UV_RUN_DEFAULT); }

@@ -7,9 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A disk that takes no data for this long is reported, though it has not failed yet. */
-static const double STALLED_S = 10;
-
 bool vinsd_stored_name_is_valid(const char *name) {
   size_t length = strspn(name, "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-.");
   return length > 0 && length < VINSD_STORED_NAME_SIZE && !name[length] && !strchr(".-", name[0]);
@@ -87,7 +84,8 @@ static const char *cause_of(int failure) {
 }
 
 void vinsd_map_describe_problem(const vinsd_map_file *map, char *text, size_t size) {
-  bool failing = map->failure != SQLITE_OK || lag_s(map) > STALLED_S;
+  bool failing =
+      map->failure != SQLITE_OK || lag_s(map) > map->storage->stall_s || vinsd_map_is_stalled(map);
   const char *cause = map->failure != SQLITE_OK ? cause_of(map->failure) : "the disk has stalled";
   if (failing && map->dropped_unflushed)
     snprintf(text, size,
@@ -141,7 +139,7 @@ vinsd_storage_status vinsd_storage_check(vinsd_storage *storage) {
   pthread_mutex_lock(&storage->lock);
   vinsd_storage_status status = {.commits = storage->commits, .dropped = storage->dropped};
   for (const vinsd_map_file *map = storage->maps; map; map = map->next) {
-    if (!map->is_open) continue;
+    if (!map->is_open && !vinsd_map_is_stalled(map)) continue;
     vinsd_map_info info = describe(map);
     status.queued_bytes += info.queued_bytes;
     status.lag_s = fmax(status.lag_s, info.lag_s);

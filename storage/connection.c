@@ -69,19 +69,27 @@ vins_status vinsd_map_survey(vinsd_map_file *map, bool thorough, vins_error *err
   return map->refusal.status;
 }
 
+/* `failure` says why a new file could not be made. */
+static int open_file(vinsd_map_file *map, bool create, int *failure) {
+  const char *folder = map->storage->folder;
+  vinsd_map_set_writing(map, true);
+  *failure = create ? vinsd_file_create(folder, map->name) : SQLITE_OK;
+  map->stand_in = *failure != SQLITE_OK;
+  int code = map->stand_in ? vinsd_file_open_stand_in(&map->db)
+                           : vinsd_file_open(&map->db, folder, map->name);
+  vinsd_map_set_writing(map, false);
+  return code;
+}
+
 vins_status vinsd_map_connect(vinsd_map_file *map, bool create, vins_error *error) {
   vinsd_storage *storage = map->storage;
   int failure = SQLITE_OK;
   bool was_open = map->db.handle;
   if (!was_open) {
     vins_status status = vinsd_map_survey(map, true, error);
-    if (status == VINS_NOT_FOUND && create)
-      failure = vinsd_file_create(storage->folder, map->name);
-    else if (status != VINS_OK)
-      return status;
-    map->stand_in = failure != SQLITE_OK;
-    int code = map->stand_in ? vinsd_file_open_stand_in(&map->db)
-                             : vinsd_file_open(&map->db, storage->folder, map->name);
+    bool fresh = status == VINS_NOT_FOUND && create;
+    if (status != VINS_OK && !fresh) return status;
+    int code = open_file(map, fresh, &failure);
     if (code != SQLITE_OK) return vinsd_db_fail(error, map->name, code);
   }
   pthread_mutex_lock(&storage->lock);
@@ -98,7 +106,9 @@ vins_status vinsd_map_connect(vinsd_map_file *map, bool create, vins_error *erro
 /* What is still unwritten is given up. */
 void vinsd_map_disconnect(vinsd_map_file *map) {
   bool was_open = map->db.handle;
+  vinsd_map_set_writing(map, true);
   vinsd_db_close(&map->db);
+  vinsd_map_set_writing(map, false);
   vinsd_file_mark mark = vinsd_file_look(map->storage->folder, map->name);
   pthread_mutex_lock(&map->storage->lock);
   bool as_listed = was_open && !map->unwritten_bytes && !map->damaged && !map->stand_in;
@@ -112,13 +122,22 @@ void vinsd_map_disconnect(vinsd_map_file *map) {
   pthread_mutex_unlock(&map->storage->lock);
 }
 
+/* After success, call vinsd_map_leave. */
+static vins_status hold_and_lock(vinsd_storage *storage, const char *name, vinsd_map_file **map,
+                                 vins_error *error) {
+  vins_status status = vinsd_map_hold(storage, name, map, error);
+  if (status != VINS_OK) return status;
+  status = vinsd_map_lock(*map, error);
+  if (status != VINS_OK) vinsd_map_unhold(*map);
+  return status;
+}
+
 vins_status vinsd_map_file_acquire(vinsd_storage *storage, const char *name, bool create,
                                    vinsd_map_file **map, vins_error *error) {
   *map = NULL;
   vinsd_map_file *held = NULL;
-  vins_status status = vinsd_map_hold(storage, name, &held, error);
+  vins_status status = hold_and_lock(storage, name, &held, error);
   if (status != VINS_OK) return status;
-  pthread_mutex_lock(&held->connection);
   status = vinsd_map_connect(held, create, error);
   pthread_mutex_lock(&storage->lock);
   if (status == VINS_OK && held->users++ == 0) held->graph_cut = false; /* it is read afresh */
@@ -146,9 +165,8 @@ void vinsd_map_file_release(vinsd_map_file *map) {
 
 vins_status vinsd_map_enter(vinsd_storage *storage, const char *name, vinsd_map_file **map,
                             vins_error *error) {
-  vins_status status = vinsd_map_hold(storage, name, map, error);
+  vins_status status = hold_and_lock(storage, name, map, error);
   if (status != VINS_OK) return status;
-  pthread_mutex_lock(&(*map)->connection);
   status = vinsd_map_connect(*map, false, error);
   if (status == VINS_OK)
     vinsd_map_catch_up(*map);
@@ -182,9 +200,8 @@ static vins_status delete_file(vinsd_map_file *map, vins_error *error) {
 
 vins_status vinsd_storage_delete_map(vinsd_storage *storage, const char *name, vins_error *error) {
   vinsd_map_file *map = NULL;
-  vins_status status = vinsd_map_hold(storage, name, &map, error);
+  vins_status status = hold_and_lock(storage, name, &map, error);
   if (status != VINS_OK) return status;
-  pthread_mutex_lock(&map->connection);
   status = delete_file(map, error);
   vinsd_map_leave(map);
   return status;

@@ -35,7 +35,8 @@ struct vinsd_map_file {
   size_t unwritten_bytes;          /* of `queued` and `uncommitted` */
   double oldest_s, queued_since_s; /* when the first of both, and of `queued`, came */
   double used_s, retry_s;
-  int failure; /* why the last commit failed, or SQLITE_OK */
+  double writing_since_s; /* 0 unless the holder of `connection` is writing to the disk */
+  int failure;            /* why the last commit failed, or SQLITE_OK */
   vins_error refusal;
   bool graph_cut; /* a change of the graph was dropped, so no later one may be stored */
   uint64_t dropped, dropped_unflushed;
@@ -57,7 +58,7 @@ struct vinsd_map_file {
 struct vinsd_storage {
   char *folder; /* of the maps */
   int directory_lock;
-  double pose_history_s;
+  double pose_history_s, stall_s;
   size_t queue_bytes;
 
   pthread_mutex_t lock;
@@ -81,6 +82,17 @@ void vinsd_map_free(vinsd_map_file *map);
 
 /* What is not being stored and why, or "". Under the storage's lock. */
 void vinsd_map_describe_problem(const vinsd_map_file *map, char *text, size_t size);
+
+/* ---- stall.c ---- */
+
+/* Brackets a write to the disk. Under the map's `connection`. */
+void vinsd_map_set_writing(vinsd_map_file *map, bool writing);
+
+/* Under the storage's lock. */
+bool vinsd_map_is_stalled(const vinsd_map_file *map);
+
+/* Takes the map's `connection`, or fails once its holder has stalled. */
+vins_status vinsd_map_lock(vinsd_map_file *map, vins_error *error);
 
 /* ---- connection.c: each under the map's `connection` ---- */
 

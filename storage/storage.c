@@ -55,7 +55,7 @@ static bool has_suffix(const char *text, const char *suffix) {
 }
 
 static void survey(vinsd_map_file *map) {
-  pthread_mutex_lock(&map->connection);
+  if (vinsd_map_lock(map, NULL) != VINS_OK) return;
   if (!map->db.handle) vinsd_map_survey(map, false, NULL);
   pthread_mutex_unlock(&map->connection);
 }
@@ -106,6 +106,7 @@ static vinsd_storage *storage_new(const vinsd_storage_options *options) {
   if (!storage) return NULL;
   storage->directory_lock = -1;
   storage->pose_history_s = options->pose_history_s;
+  storage->stall_s = options->stall_s > 0 ? options->stall_s : 10;
   storage->queue_bytes = options->queue_bytes ? options->queue_bytes : (size_t)32 << 20;
   pthread_condattr_t monotonic;
   pthread_condattr_init(&monotonic);

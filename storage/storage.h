@@ -25,6 +25,7 @@ typedef struct {
   const char *directory; /* made if missing; maps go in its folder `maps` */
   double pose_history_s; /* sensor time of poses kept for each robot in each map; 0 keeps all */
   size_t queue_bytes;    /* bound on each map's unwritten data; 0 means 32 MiB */
+  double stall_s;        /* a write that takes this long has stalled; 0 means 10 s */
 } vinsd_storage_options;
 
 /* Blocks. Locks the directory and lists its maps. A file that is refused does not fail this: it
@@ -82,6 +83,9 @@ typedef struct {
 } vinsd_storage_status;
 
 vinsd_storage_status vinsd_storage_check(vinsd_storage *storage);
+
+/* Whether a write to some map has stalled. Calls that take that map by name then fail. */
+bool vinsd_storage_is_stalled(vinsd_storage *storage);
 
 /* ---- Sessions ---- */
 

@@ -145,6 +145,7 @@ static int make_durable(vinsd_map_file *map) {
 }
 
 int vinsd_map_commit(vinsd_map_file *map, bool sync) {
+  vinsd_map_set_writing(map, true);
   int code = map->stand_in ? replace_stand_in(map) : check_file(map);
   if (code == SQLITE_OK) code = run_queue(map);
   if (code == SQLITE_OK && in_transaction(map)) code = expire(map, sync);
@@ -154,6 +155,7 @@ int vinsd_map_commit(vinsd_map_file *map, bool sync) {
   if (code != SQLITE_OK) abandon(map, code);
   /* The log may be what fills the disk, and once it is copied back its room is used again. */
   if (code == SQLITE_FULL || code == SQLITE_IOERR) sqlite3_wal_checkpoint(map->db.handle, NULL);
+  vinsd_map_set_writing(map, false);
   return code;
 }
 
