@@ -12,7 +12,7 @@ const vins_store *vinsd_map_file_store(vinsd_map_file *map);
 /* A map as it stood on disk at one moment. Reading it delays no session. */
 typedef struct vinsd_snapshot vinsd_snapshot;
 
-/* Blocks. With `flush`, first writes what is queued, if the disk lets it. */
+/* Blocks. With `flush`, first writes what is queued, and fails if it cannot. */
 vins_status vinsd_snapshot_take(vinsd_storage *storage, const char *name, bool flush,
                                 vinsd_snapshot **snapshot, vins_error *error);
 

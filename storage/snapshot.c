@@ -41,7 +41,12 @@ vins_status vinsd_snapshot_take(vinsd_storage *storage, const char *name, bool f
   vinsd_map_file *map = NULL;
   vins_status status = vinsd_map_enter(storage, name, &map, error);
   if (status != VINS_OK) return status;
-  if (flush) vinsd_map_commit(map, false);
+  if (flush && vinsd_map_commit(map, false) != SQLITE_OK) {
+    vins_error_set(error, VINS_FAILED, "a copy of map '%s' would miss recent data: %s", name,
+                   vinsd_map_file_info(map).problem);
+    vinsd_map_leave(map);
+    return VINS_FAILED;
+  }
   vinsd_snapshot *taken = calloc(1, sizeof *taken);
   if (!taken) {
     vinsd_map_leave(map);
