@@ -19,7 +19,7 @@ static const uint64_t WHOLE_CHECK_BYTES = UINT64_C(256) << 20;
 static const char WRITER_PRAGMAS[] =
     "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -1024;"
     "PRAGMA cache_spill = OFF; PRAGMA temp_store = MEMORY; PRAGMA secure_delete = OFF;"
-    "PRAGMA wal_autocheckpoint = 512; PRAGMA journal_size_limit = 8388608";
+    "PRAGMA journal_size_limit = 8388608";
 
 vinsd_path vinsd_file_path(const char *folder, const char *name, const char *suffix) {
   vinsd_path path;

@@ -45,7 +45,9 @@ struct vinsd_map_file {
   pthread_mutex_t connection;
   vinsd_db db;
   bool stand_in; /* `db` is in memory, as the file could not be made */
-  bool damaged, sync_failed;
+  bool damaged;
+  bool sync_failed;         /* what is committed may not be on the disk */
+  int log_pages;            /* as of the last commit; 0 once they have been copied back */
   vinsd_writes uncommitted; /* run already if a transaction is open, and else to be run again */
   vinsd_file_mark listed, checked; /* the file as its sessions were read, and as it proved sound */
   double expire_s;

@@ -9,6 +9,7 @@ static const double COMMIT_S = 0.5; /* the most that a write waits for company *
 static const double RETRY_S = 2, IDLE_S = 3, EXPIRE_S = 10;
 /* Only a reader in another program can make the log this long. Writes wait until it is done. */
 static const uint64_t LOG_LIMIT_BYTES = UINT64_C(512) << 20;
+enum { CHECKPOINT_PAGES = 512 };
 
 double vinsd_writer_now_s(void) {
   struct timespec now;
@@ -130,7 +131,6 @@ static void note_commit(vinsd_map_file *map) {
   storage->commits += map->uncommitted.first != NULL;
   map->unwritten_bytes -= map->uncommitted.bytes;
   map->oldest_s = map->queued_since_s;
-  map->failure = SQLITE_OK;
   pthread_cond_broadcast(&storage->room);
   pthread_mutex_unlock(&storage->lock);
   vinsd_writes_clear(&map->uncommitted);
@@ -144,17 +144,46 @@ static int make_durable(vinsd_map_file *map) {
   return code;
 }
 
+static int note_log_pages(void *map, sqlite3 *db, const char *schema, int pages) {
+  (void)db;
+  (void)schema;
+  ((vinsd_map_file *)map)->log_pages = pages;
+  return SQLITE_OK;
+}
+
+/* The hook takes the place of SQLite's automatic checkpoint, whose failure nobody is told of. */
+static int end_transaction(vinsd_map_file *map) {
+  sqlite3_wal_hook(map->db.handle, note_log_pages, map);
+  return vinsd_db_exec(&map->db, "COMMIT");
+}
+
+static int checkpoint(vinsd_map_file *map) {
+  int code = sqlite3_wal_checkpoint(map->db.handle, NULL);
+  map->log_pages = 0;
+  if (code == SQLITE_OK || code == SQLITE_BUSY) return SQLITE_OK;
+  map->sync_failed = true;
+  return code;
+}
+
+static void note_success(vinsd_map_file *map) {
+  pthread_mutex_lock(&map->storage->lock);
+  map->failure = SQLITE_OK;
+  pthread_mutex_unlock(&map->storage->lock);
+}
+
 int vinsd_map_commit(vinsd_map_file *map, bool sync) {
   vinsd_map_set_writing(map, true);
   int code = map->stand_in ? replace_stand_in(map) : check_file(map);
   if (code == SQLITE_OK) code = run_queue(map);
   if (code == SQLITE_OK && in_transaction(map)) code = expire(map, sync);
-  if (code == SQLITE_OK && in_transaction(map)) code = vinsd_db_exec(&map->db, "COMMIT");
+  if (code == SQLITE_OK && in_transaction(map)) code = end_transaction(map);
   if (code == SQLITE_OK) note_commit(map);
-  if (code == SQLITE_OK && sync) code = make_durable(map);
+  if (code == SQLITE_OK && (sync || map->sync_failed)) code = make_durable(map);
+  if (code == SQLITE_OK && map->log_pages >= CHECKPOINT_PAGES) code = checkpoint(map);
+  if (code == SQLITE_OK) note_success(map);
   if (code != SQLITE_OK) abandon(map, code);
   /* The log may be what fills the disk, and once it is copied back its room is used again. */
-  if (code == SQLITE_FULL || code == SQLITE_IOERR) sqlite3_wal_checkpoint(map->db.handle, NULL);
+  if (code == SQLITE_FULL || code == SQLITE_IOERR) checkpoint(map);
   vinsd_map_set_writing(map, false);
   return code;
 }

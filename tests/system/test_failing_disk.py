@@ -1,0 +1,52 @@
+"""Disks that return errors, and files that change under the daemon."""
+
+import pytest
+import stored_map
+from harness import pb, wait_for
+from toy_robot import ToyRobot
+
+VIO = {"estimates": [pb.VIO]}
+
+
+@pytest.fixture
+def daemon(start_daemon, disk):
+    return start_daemon(environment=disk.environment)
+
+
+def storage_error(link):
+    return link.ok(get_status={}).storage_error
+
+
+def test_a_failing_sync_is_reported_until_the_end(daemon, disk):
+    link = daemon.connect()
+    robot = ToyRobot(link, **VIO).move(5).flush()
+    with disk.set_to("fail_syncs"):
+        assert link.ask(flush=robot.move(5).names).code == pb.FAILED
+        robot.move(5)
+        wait_for(lambda: link.ok(list_maps={}).maps[0].poses > 10)  # a retry has committed
+        assert "the disk is failing" in storage_error(link)
+        assert link.ask(close=robot.names).code == pb.FAILED
+        assert daemon.stop() == 1
+    assert "in order again" not in daemon.log() and "map 'toy' loses" in daemon.log()
+
+
+def test_a_failed_checkpoint_is_reported_until_one_succeeds(daemon, disk):
+    link, log = daemon.connect(), daemon.data_dir / "maps/toy.db-wal"
+    robot = ToyRobot(link, **VIO).move(5).flush()
+    with disk.set_to("fail_syncs"):
+        while log.stat().st_size < 520 * 8192:  # an export commits a few pages, and syncs nothing
+            link.ask(export_map={"map": robot.move(1).names["robot"], "format": pb.G2O})
+        wait_for(lambda: "the disk is failing" in storage_error(link))
+    wait_for(lambda: not storage_error(link))
+    robot.close()
+    assert len(link.trajectory("toy")) == robot.frames
+
+
+def test_a_backup_that_would_miss_data_is_refused(daemon, disk, tmp_path):
+    robot, copy = ToyRobot(daemon.connect(), **VIO).move(5).flush(), tmp_path / "copy.db"
+    with disk.set_to("fail_writes"):
+        assert robot.connection.ask(flush=robot.move(5).names).code == pb.FAILED
+        refused = daemon.vinsctl("map", "backup", "toy", copy, check=False)
+    assert refused.returncode == 1 and "would miss recent data" in refused.stderr
+    daemon.vinsctl("map", "backup", "toy", copy)
+    assert stored_map.rows(copy, "SELECT count(*) FROM poses") == [(10,)]
