@@ -76,6 +76,7 @@ static const char *cause_of(int failure) {
   case SQLITE_IOERR: return "the disk is failing or full (I/O error)";
   case SQLITE_BUSY: return "another program holds the file";
   case SQLITE_READONLY: return "the file is read-only";
+  case SQLITE_READONLY_DBMOVED: return "its file was removed or replaced while it was open";
   case SQLITE_CANTOPEN: return "the file cannot be made or opened";
   case SQLITE_CORRUPT:
   case SQLITE_NOTADB: return "the file is corrupt";

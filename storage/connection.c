@@ -77,6 +77,7 @@ static int open_file(vinsd_map_file *map, bool create, int *failure) {
   map->stand_in = *failure != SQLITE_OK;
   int code = map->stand_in ? vinsd_file_open_stand_in(&map->db)
                            : vinsd_file_open(&map->db, folder, map->name);
+  map->inode = vinsd_file_look(folder, map->name).inode;
   vinsd_map_set_writing(map, false);
   return code;
 }
@@ -111,13 +112,14 @@ void vinsd_map_disconnect(vinsd_map_file *map) {
   vinsd_map_set_writing(map, false);
   vinsd_file_mark mark = vinsd_file_look(map->storage->folder, map->name);
   pthread_mutex_lock(&map->storage->lock);
-  bool as_listed = was_open && !map->unwritten_bytes && !map->damaged && !map->stand_in;
+  bool as_listed = was_open && !map->unwritten_bytes && !map->damaged && !map->stand_in &&
+                   mark.inode == map->inode;
   map->listed = map->checked = as_listed ? mark : (vinsd_file_mark){0};
   map->totals.bytes = mark.bytes + mark.log_bytes;
   vinsd_map_drop(map, &map->uncommitted);
   vinsd_map_drop(map, &map->queued);
   map->unwritten_bytes = map->dropped_unflushed = 0;
-  map->is_open = map->graph_cut = map->damaged = map->stand_in = false;
+  map->is_open = map->graph_cut = map->damaged = map->replaced = map->stand_in = false;
   map->failure = SQLITE_OK;
   pthread_mutex_unlock(&map->storage->lock);
 }

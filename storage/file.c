@@ -214,6 +214,11 @@ int vinsd_file_sync(vinsd_db *db) {
   return log->pMethods->xSync(log, SQLITE_SYNC_NORMAL) & 0xff;
 }
 
+void vinsd_file_remove_log(const char *folder, const char *name) {
+  remove_side_files(folder, name, "");
+  sync_folder(folder);
+}
+
 int vinsd_file_remove(const char *folder, const char *name) {
   if (unlink(vinsd_file_path(folder, name, "").text) != 0 && errno != ENOENT) return errno;
   remove_side_files(folder, name, "");

@@ -42,6 +42,9 @@ int vinsd_file_open_stand_in(vinsd_db *db);
 /* Makes every committed transaction durable. */
 int vinsd_file_sync(vinsd_db *db);
 
+/* Removes the log and its index, which SQLite would apply to whatever file has the name. */
+void vinsd_file_remove_log(const char *folder, const char *name);
+
 /* Returns 0 or an errno. */
 int vinsd_file_remove(const char *folder, const char *name);
 

@@ -44,10 +44,12 @@ struct vinsd_map_file {
   /* Under `connection`. */
   pthread_mutex_t connection;
   vinsd_db db;
-  bool stand_in; /* `db` is in memory, as the file could not be made */
+  bool stand_in;  /* `db` is in memory, as the file could not be made */
+  uint64_t inode; /* of the file that `db` has open */
   bool damaged;
-  bool sync_failed;         /* what is committed may not be on the disk */
-  int log_pages;            /* as of the last commit; 0 once they have been copied back */
+  bool replaced;    /* another file has taken the name, so `db` may never be written again */
+  bool sync_failed; /* what is committed may not be on the disk */
+  int log_pages;    /* as of the last commit; 0 once they have been copied back */
   vinsd_writes uncommitted; /* run already if a transaction is open, and else to be run again */
   vinsd_file_mark listed, checked; /* the file as its sessions were read, and as it proved sound */
   double expire_s;

@@ -94,6 +94,7 @@ static int replace_stand_in(vinsd_map_file *map) {
   vinsd_db_close(&map->db);
   map->db = real;
   map->stand_in = false;
+  map->inode = vinsd_file_look(folder, map->name).inode;
   return SQLITE_OK;
 }
 
@@ -102,10 +103,23 @@ static int empty_log(vinsd_map_file *map) {
   return sqlite3_wal_checkpoint_v2(map->db.handle, NULL, SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);
 }
 
-/* A map whose file was removed under it would otherwise seem to be stored. */
+/* The log goes back into the open file, wherever that is now, so that none of it can be replayed
+ * over another. A file that has only been moved away may still come back. */
+static int disown_file(vinsd_map_file *map, bool replaced) {
+  empty_log(map);
+  if (replaced) {
+    sqlite3_db_config(map->db.handle, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+    vinsd_file_remove_log(map->storage->folder, map->name);
+  }
+  map->replaced = replaced;
+  return SQLITE_READONLY_DBMOVED;
+}
+
+/* A map whose file was removed or replaced under it would otherwise seem to be stored. */
 static int check_file(vinsd_map_file *map) {
+  if (map->replaced) return SQLITE_READONLY_DBMOVED;
   vinsd_file_mark mark = vinsd_file_look(map->storage->folder, map->name);
-  if (!mark.inode) return SQLITE_CANTOPEN;
+  if (mark.inode != map->inode) return disown_file(map, mark.inode != 0);
   return mark.log_bytes > LOG_LIMIT_BYTES ? empty_log(map) : SQLITE_OK;
 }
 
@@ -230,9 +244,9 @@ static void serve(vinsd_map_file *map) {
   if (map->db.handle) {
     int code = vinsd_map_commit(map, false);
     pthread_mutex_lock(&map->storage->lock);
-    bool idle = map->holds == 1 && vinsd_writer_now_s() >= map->used_s + IDLE_S;
-    bool done =
-        code == SQLITE_OK ? !map->unwritten_bytes : map->damaged || too_many_wait(map->storage);
+    bool idle = map->holds == 1 && (map->replaced || vinsd_writer_now_s() >= map->used_s + IDLE_S);
+    bool hopeless = map->damaged || map->replaced;
+    bool done = code == SQLITE_OK ? !map->unwritten_bytes : hopeless || too_many_wait(map->storage);
     pthread_mutex_unlock(&map->storage->lock);
     if (idle && done) {
       vinsd_map_disconnect(map);

@@ -50,3 +50,37 @@ def test_a_backup_that_would_miss_data_is_refused(daemon, disk, tmp_path):
     assert refused.returncode == 1 and "would miss recent data" in refused.stderr
     daemon.vinsctl("map", "backup", "toy", copy)
     assert stored_map.rows(copy, "SELECT count(*) FROM poses") == [(10,)]
+
+
+@pytest.mark.parametrize("ending", ["close", "stop", "kill"])
+def test_a_file_replaced_in_use_is_reported_and_left_untouched(daemon, tmp_path, ending):
+    link, path, copy = daemon.connect(), daemon.data_dir / "maps/toy.db", tmp_path / "copy.db"
+    robot = ToyRobot(link, **VIO).move(10).flush()
+    daemon.vinsctl("map", "backup", "toy", copy)
+    backup = copy.read_bytes()
+    robot.move(30).flush()
+    path.unlink()
+    copy.rename(path)
+    refusal = link.ask(flush=robot.move(5).names)
+    assert refusal.code == pb.FAILED and "map 'toy'" in refusal.message
+    assert "removed or replaced" in refusal.message and "replaced" in storage_error(link)
+    if ending == "close":
+        assert link.ask(close=robot.names).code == pb.FAILED
+        wait_for(lambda: not storage_error(link))
+        assert len(link.trajectory("toy")) == 10
+    assert daemon.kill() if ending == "kill" else daemon.stop() == 1
+    assert path.read_bytes() == backup
+    assert len(daemon.start().connect().trajectory("toy")) == 10
+    stored_map.assert_whole(path)
+
+
+def test_a_file_that_is_moved_away_is_whole_and_may_come_back(daemon, tmp_path):
+    link, path, away = daemon.connect(), daemon.data_dir / "maps/toy.db", tmp_path / "away.db"
+    robot = ToyRobot(link, **VIO).move(10).flush()
+    path.rename(away)
+    assert link.ask(flush=robot.move(5).names).code == pb.FAILED
+    assert path.with_name("toy.db-wal").stat().st_size == 0
+    away.rename(path)
+    robot.close()
+    daemon.kill()
+    assert len(daemon.start().connect().trajectory("toy")) == 15
