@@ -1,6 +1,7 @@
 #include "daemon/dispatch.h"
 
 #include "daemon/log.h"
+#include "daemon/map_admin.h"
 #include "daemon/port.h"
 #include "daemon/present.h"
 #include "daemon/stall.h"
@@ -73,9 +74,7 @@ static bool answer_status(vinsd_dispatcher *dispatcher, vinsd_reply *reply, cons
   status->requests = dispatcher->requests;
   status->refusals = dispatcher->refusals;
   status->queued_bytes = atomic_load(&services->queued_bytes) - reply->parcel->size;
-  vinsd_storage_status storage = vinsd_storage_check(services->storage);
-  status->storage_error = vinsd_put_text(&reply->arena, storage.problem);
-  status->storage_lag_s = storage.lag_s;
+  vinsd_status_add_storage(status, services->storage, &reply->arena);
   vinsd_status_add_usage(status);
   return vinsd_present_sessions(&dispatcher->roster, robot, status, &reply->arena);
 }

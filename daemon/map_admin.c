@@ -42,6 +42,20 @@ static pb_map_info *put_map(vinsd_arena *arena, const vinsd_map_info *map) {
   return info;
 }
 
+void vinsd_status_add_storage(pb_status *status, vinsd_storage *storage, vinsd_arena *arena) {
+  vinsd_storage_status health = vinsd_storage_check(storage);
+  status->storage_error = vinsd_put_text(arena, health.problem);
+  status->storage_lag_s = health.lag_s;
+  status->storage_dropped = health.dropped;
+  vinsd_map_info *maps = NULL;
+  size_t count = 0;
+  if (!health.refused_maps || vinsd_storage_maps(storage, &maps, &count, NULL)) return;
+  status->refused_maps = vinsd_arena_array(arena, count, sizeof(pb_map_info *));
+  for (size_t i = 0; status->refused_maps && i < count; i++)
+    if (maps[i].refused) status->refused_maps[status->n_refused_maps++] = put_map(arena, &maps[i]);
+  free(maps);
+}
+
 static vins_status list_maps(vinsd_storage *storage, const char *name, pb_reply *reply,
                              vinsd_arena *arena, vins_error *error) {
   vinsd_map_info *maps = NULL;

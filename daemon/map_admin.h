@@ -19,4 +19,7 @@ void vinsd_map_admin_answer(vinsd_map_admin *admin, const pb_request *request, p
 /* NULL if the arena is exhausted. */
 pb_session_info *vinsd_put_session_info(vinsd_arena *arena, const vinsd_session_info *session);
 
+/* Fills in what status says of the maps. It does not touch the disk. */
+void vinsd_status_add_storage(pb_status *status, vinsd_storage *storage, vinsd_arena *arena);
+
 #endif

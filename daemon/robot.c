@@ -70,8 +70,11 @@ static void end_earlier_session(vinsd_robot *robot, vinsd_session *session) {
 static void close_stream(vinsd_robot *robot, vinsd_session *session) {
   end_session(robot, session);
   vins_error error = {0};
-  if (vinsd_map_file_flush(robot->file, &robot->writes_dropped, &error))
+  if (vinsd_map_file_flush(robot->file, &robot->writes_dropped, &error)) {
+    vinsd_log(robot->services->config, VINSD_ERROR, robot->plan.name,
+              "session %u closed without being stored: %s", session->info.number, error.message);
     robot->closing_error = error;
+  }
   release(robot);
 }
 

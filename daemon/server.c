@@ -98,12 +98,18 @@ static vins_status start_loop(vinsd_server *server, vins_error *error) {
               : VINS_OK;
 }
 
+static void log_complaint(const void *config, const char *text) {
+  vinsd_log(config, VINSD_ERROR, NULL, "%s", text);
+}
+
 static vins_status start_services(vinsd_server *server, vins_error *error) {
   vinsd_services *services = &server->services;
   const vinsd_config *config = services->config;
   vinsd_storage_options options = {.directory = config->data_dir,
                                    .pose_history_s = config->pose_history_s,
-                                   .stall_s = config->stall_s};
+                                   .stall_s = config->stall_s,
+                                   .complain = log_complaint,
+                                   .context = config};
   if (!(services->storage = vinsd_storage_open(&options, error))) return error->status;
   services->workers = config->workers ? config->workers : (int)uv_available_parallelism();
   services->atlas = vinsd_atlas_new(services->storage, &config->estimator);

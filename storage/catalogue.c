@@ -108,15 +108,32 @@ void vinsd_map_describe_problem(const vinsd_map_file *map, char *text, size_t si
     text[0] = '\0';
 }
 
+void vinsd_storage_complain(const vinsd_storage *storage, const char *text) {
+  if (storage->complain) storage->complain(storage->context, text);
+}
+
+void vinsd_map_note_loss(vinsd_map_file *map) {
+  if (map->dropped) return;
+  const char *cause = map->failure != SQLITE_OK ? cause_of(map->failure)
+                      : map->unwritten_bytes >= map->storage->queue_bytes
+                          ? "the disk is too far behind"
+                          : "a write is invalid, or there is no room for it in memory";
+  char text[256];
+  snprintf(text, sizeof text, "map '%s' has lost data for good: %s", map->name, cause);
+  memcpy(map->storage->last_loser, map->name, sizeof map->name);
+  vinsd_storage_complain(map->storage, text);
+}
+
 static vinsd_map_info describe(const vinsd_map_file *map) {
   vinsd_map_info info = map->totals;
   memcpy(info.name, map->name, sizeof info.name);
   info.sessions = map->sessions.count;
   info.in_use = map->users > 0;
+  info.refused = map->refusal.status != VINS_OK;
   info.queued_bytes = map->unwritten_bytes;
   info.dropped = map->dropped;
   info.lag_s = lag_s(map);
-  if (map->refusal.status != VINS_OK)
+  if (info.refused)
     snprintf(info.problem, sizeof info.problem, "%.255s", map->refusal.message);
   else
     vinsd_map_describe_problem(map, info.problem, sizeof info.problem);
@@ -140,6 +157,7 @@ vinsd_storage_status vinsd_storage_check(vinsd_storage *storage) {
   pthread_mutex_lock(&storage->lock);
   vinsd_storage_status status = {.commits = storage->commits, .dropped = storage->dropped};
   for (const vinsd_map_file *map = storage->maps; map; map = map->next) {
+    status.refused_maps += map->refusal.status != VINS_OK;
     if (!map->is_open && !vinsd_map_is_stalled(map)) continue;
     vinsd_map_info info = describe(map);
     status.queued_bytes += info.queued_bytes;

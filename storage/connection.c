@@ -36,6 +36,8 @@ static void relist(vinsd_map_file *map, vinsd_file_mark mark, vinsd_session_list
   free(map->sessions.items);
   map->sessions = sessions;
   map->exists = mark.inode != 0;
+  if (refusal->status != VINS_OK && strcmp(refusal->message, map->refusal.message) != 0)
+    vinsd_storage_complain(map->storage, refusal->message);
   map->refusal = *refusal;
   map->totals = (vinsd_map_info){.bytes = mark.bytes + mark.log_bytes};
   pthread_mutex_unlock(&map->storage->lock);
@@ -104,7 +106,6 @@ vins_status vinsd_map_connect(vinsd_map_file *map, bool create, vins_error *erro
   return VINS_OK;
 }
 
-/* What is still unwritten is given up. */
 void vinsd_map_disconnect(vinsd_map_file *map) {
   bool was_open = map->db.handle;
   vinsd_map_set_writing(map, true);
@@ -116,10 +117,12 @@ void vinsd_map_disconnect(vinsd_map_file *map) {
                    mark.inode == map->inode;
   map->listed = map->checked = as_listed ? mark : (vinsd_file_mark){0};
   map->totals.bytes = mark.bytes + mark.log_bytes;
+  if (map->sync_failed) vinsd_map_note_loss(map);
   vinsd_map_drop(map, &map->uncommitted);
   vinsd_map_drop(map, &map->queued);
   map->unwritten_bytes = map->dropped_unflushed = 0;
   map->is_open = map->graph_cut = map->damaged = map->replaced = map->stand_in = false;
+  map->sync_failed = false;
   map->failure = SQLITE_OK;
   pthread_mutex_unlock(&map->storage->lock);
 }
@@ -182,6 +185,15 @@ void vinsd_map_leave(vinsd_map_file *map) {
   vinsd_map_unhold(map);
 }
 
+/* What a deleted map had yet to store is no loss. */
+static void forget_unwritten(vinsd_map_file *map) {
+  pthread_mutex_lock(&map->storage->lock);
+  vinsd_writes_clear(&map->uncommitted);
+  vinsd_writes_clear(&map->queued);
+  map->sync_failed = false;
+  pthread_mutex_unlock(&map->storage->lock);
+}
+
 static vins_status delete_file(vinsd_map_file *map, vins_error *error) {
   pthread_mutex_lock(&map->storage->lock);
   int users = map->users;
@@ -192,6 +204,7 @@ static vins_status delete_file(vinsd_map_file *map, vins_error *error) {
   if (!map->db.handle && vinsd_map_survey(map, false, error) == VINS_NOT_FOUND)
     return VINS_NOT_FOUND;
   if (map->db.handle) vinsd_map_commit(map, false); /* in case the file will not go */
+  forget_unwritten(map);
   vinsd_map_disconnect(map);
   int cause = vinsd_file_remove(map->storage->folder, map->name);
   vinsd_map_survey(map, false, NULL);

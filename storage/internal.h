@@ -64,6 +64,8 @@ struct vinsd_storage {
   int directory_lock;
   double pose_history_s, stall_s;
   size_t queue_bytes;
+  void (*complain)(const void *context, const char *text);
+  const void *context;
 
   pthread_mutex_t lock;
   pthread_cond_t work, room;
@@ -71,6 +73,7 @@ struct vinsd_storage {
   bool writer_started, stopping;
   vinsd_map_file *maps;
   uint64_t commits, dropped;
+  char last_loser[VINSD_STORED_NAME_SIZE]; /* the map that last began to lose data, or "" */
 };
 
 /* ---- catalogue.c ---- */
@@ -86,6 +89,10 @@ void vinsd_map_free(vinsd_map_file *map);
 
 /* What is not being stored and why, or "". Under the storage's lock. */
 void vinsd_map_describe_problem(const vinsd_map_file *map, char *text, size_t size);
+
+/* Under the storage's lock. The second is for data that will now never be stored. */
+void vinsd_storage_complain(const vinsd_storage *storage, const char *text);
+void vinsd_map_note_loss(vinsd_map_file *map);
 
 /* ---- stall.c ---- */
 
@@ -103,7 +110,7 @@ vins_status vinsd_map_lock(vinsd_map_file *map, vins_error *error);
 /* Brings the listing of a map that is not open up to date with its file. */
 vins_status vinsd_map_survey(vinsd_map_file *map, bool thorough, vins_error *error);
 vins_status vinsd_map_connect(vinsd_map_file *map, bool create, vins_error *error);
-void vinsd_map_disconnect(vinsd_map_file *map);
+void vinsd_map_disconnect(vinsd_map_file *map); /* what is still unwritten is lost */
 void vinsd_map_count(vinsd_map_file *map, vinsd_db *db, bool graph_too);
 
 /* ---- writer.c ---- */

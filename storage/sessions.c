@@ -80,37 +80,51 @@ static const vinsd_session_info *find(const vinsd_storage *storage, const char *
   return best;
 }
 
+/* The sessions in a refused file are not known, so one that is not found may be there. */
+static void hint_at_refusal(const vinsd_storage *storage, char *text, size_t size) {
+  const vinsd_map_file *map = storage->maps;
+  while (map && map->refusal.status == VINS_OK) map = map->next;
+  if (map) snprintf(text, size, ", unless it is in a refused map: %.255s", map->refusal.message);
+}
+
 vins_status vinsd_storage_find_session(vinsd_storage *storage, const char *robot, uint32_t number,
                                        vinsd_session_info *session, vins_error *error) {
   pthread_mutex_lock(&storage->lock);
   const vinsd_session_info *found = find(storage, robot, number);
   const vinsd_session_info *latest = found ? found : find(storage, robot, 0);
   uint32_t latest_number = latest ? latest->number : 0;
-  if (found) *session = *found;
+  char hint[300] = "";
+  if (found)
+    *session = *found;
+  else
+    hint_at_refusal(storage, hint, sizeof hint);
   pthread_mutex_unlock(&storage->lock);
   if (found) return VINS_OK;
-  if (!latest) return vins_fail(error, VINS_NOT_FOUND, "there is no robot '%s'", robot);
+  if (!latest) return vins_fail(error, VINS_NOT_FOUND, "there is no robot '%s'%s", robot, hint);
   return vins_fail(error, VINS_NOT_FOUND,
-                   "robot '%s' has no session %" PRIu32 "; its latest is %" PRIu32, robot, number,
-                   latest_number);
+                   "robot '%s' has no session %" PRIu32 "%s; its latest is %" PRIu32, robot, number,
+                   hint, latest_number);
 }
 
 vins_status vinsd_storage_sessions(vinsd_storage *storage, const char *robot, const char *map,
                                    vinsd_session_info **sessions, size_t *count,
                                    vins_error *error) {
   vinsd_session_list list = {0};
+  vins_error refusal = {VINS_OK, ""};
   bool whole = true;
   pthread_mutex_lock(&storage->lock);
   for (const vinsd_map_file *each = storage->maps; each; each = each->next) {
     if (map && strcmp(each->name, map) != 0) continue;
+    if (map) refusal = each->refusal;
     for (size_t i = 0; i < each->sessions.count && whole; i++)
       if (!robot || strcmp(each->sessions.items[i].robot, robot) == 0)
         whole = append(&list, &each->sessions.items[i]);
   }
   pthread_mutex_unlock(&storage->lock);
-  if (!whole) {
+  if (!whole) vins_error_set(&refusal, VINS_NO_MEMORY, "no memory to list the sessions");
+  if (refusal.status != VINS_OK) {
     free(list.items);
-    return vins_fail(error, VINS_NO_MEMORY, "no memory to list the sessions");
+    return vins_fail(error, refusal.status, "%s", refusal.message);
   }
   if (list.count) qsort(list.items, list.count, sizeof *list.items, compare);
   *sessions = list.items;

@@ -4,6 +4,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -106,6 +107,8 @@ static vinsd_storage *storage_new(const vinsd_storage_options *options) {
   if (!storage) return NULL;
   storage->directory_lock = -1;
   storage->pose_history_s = options->pose_history_s;
+  storage->complain = options->complain;
+  storage->context = options->context;
   storage->stall_s = options->stall_s > 0 ? options->stall_s : 10;
   storage->queue_bytes = options->queue_bytes ? options->queue_bytes : (size_t)32 << 20;
   pthread_condattr_t monotonic;
@@ -143,6 +146,12 @@ vins_status vinsd_storage_close(vinsd_storage *storage, vins_error *error) {
   vins_status status = VINS_OK;
   if (!storage) return status;
   vinsd_writer_stop(storage);
+  if (storage->last_loser[0])
+    status = vins_fail(
+        error, VINS_FAILED,
+        "%" PRIu64
+        " writes were dropped since the start; map '%s' was the last to begin losing data",
+        storage->dropped, storage->last_loser);
   while (storage->maps) {
     vinsd_map_file *map = storage->maps;
     if (write_the_rest(map, error) != VINS_OK) status = VINS_FAILED;

@@ -26,6 +26,10 @@ typedef struct {
   double pose_history_s; /* sensor time of poses kept for each robot in each map; 0 keeps all */
   size_t queue_bytes;    /* bound on each map's unwritten data; 0 means 32 MiB */
   double stall_s;        /* a write that takes this long has stalled; 0 means 10 s */
+  /* Told of a file that is refused, and of the first write that each map drops. May be NULL. It is
+   * called on any thread with a lock held, so it must neither wait nor call the storage. */
+  void (*complain)(const void *context, const char *text);
+  const void *context;
 } vinsd_storage_options;
 
 /* Blocks. Locks the directory and lists its maps. A file that is refused does not fail this: it
@@ -33,7 +37,8 @@ typedef struct {
 vinsd_storage *vinsd_storage_open(const vinsd_storage_options *options, vins_error *error);
 
 /* Blocks. Writes and syncs what is queued. Release every map first. The storage is freed even
- * if that fails; `error` then names a map that has lost data. `storage` may be NULL. */
+ * if that fails, or if writes were dropped before; `error` then names a map that has lost data.
+ * `storage` may be NULL. */
 vins_status vinsd_storage_close(vinsd_storage *storage, vins_error *error);
 
 /* ---- Maps ---- */
@@ -56,7 +61,7 @@ typedef struct {
   char name[VINSD_STORED_NAME_SIZE];
   uint64_t bytes; /* on disk, with the write-ahead log */
   uint64_t sessions, poses, keyframes, nodes, factors, loops; /* as last committed */
-  bool in_use;
+  bool in_use, refused;
   uint64_t queued_bytes;
   uint64_t dropped; /* writes given up since the daemon started */
   double lag_s;     /* the age of the oldest write that is not on disk */
@@ -78,6 +83,7 @@ vins_status vinsd_storage_maps(vinsd_storage *storage, vinsd_map_info **maps, si
 
 typedef struct {
   uint64_t queued_bytes, dropped, commits;
+  size_t refused_maps;
   double lag_s;      /* the worst map's */
   char problem[384]; /* what is not being stored, in which map and why; empty if all is well */
 } vinsd_storage_status;
@@ -118,8 +124,8 @@ typedef struct {
 void vinsd_map_file_update_session(vinsd_map_file *map, uint32_t session_id,
                                    const vinsd_session_state *state, bool closed);
 
-/* `robot` and `map` each narrow the list unless NULL. Sorted by robot, then by number, so the
- * robots are read off it too. The caller frees `*sessions`. */
+/* `robot` and `map` each narrow the list unless NULL. Fails if that map's file is refused. Sorted
+ * by robot, then by number, so the robots are read off it too. The caller frees `*sessions`. */
 vins_status vinsd_storage_sessions(vinsd_storage *storage, const char *robot, const char *map,
                                    vinsd_session_info **sessions, size_t *count, vins_error *error);
 

@@ -35,6 +35,7 @@ void vinsd_map_enqueue(vinsd_map_file *map, vinsd_writes *writes) {
 
 void vinsd_map_drop(vinsd_map_file *map, vinsd_writes *writes) {
   size_t count = writes->count + writes->incomplete;
+  if (count) vinsd_map_note_loss(map);
   map->dropped += count;
   map->dropped_unflushed += count;
   map->storage->dropped += count;

@@ -113,6 +113,17 @@ static void print_sessions(FILE *out, const pb_status *status, bool detailed) {
     }
 }
 
+static void print_troubles(FILE *out, const pb_status *status) {
+  if (*status->storage_error) print_remark(out, "storage", status->storage_error);
+  if (status->storage_lag_s > SLOW_DISK_S)
+    fprintf(out, "  ! results have waited %.0f s for the disk\n", status->storage_lag_s);
+  if (status->storage_dropped)
+    fprintf(out, "  ! %llu writes are lost: the log names their maps\n",
+            (count_t)status->storage_dropped);
+  for (size_t i = 0; i < status->n_refused_maps; i++)
+    print_remark(out, "refused", status->refused_maps[i]->error);
+}
+
 static void print_node(FILE *out, const char *endpoint, const pb_status *status, bool detailed) {
   long long up_s = (long long)status->uptime_s;
   fputs("vinsd ", out);
@@ -120,9 +131,7 @@ static void print_node(FILE *out, const char *endpoint, const pb_status *status,
   fprintf(out, " at %s: %s, up %lld:%02lld:%02lld, %.1f s of CPU, %.0f MB, %llu refusals\n",
           endpoint, status->ready ? "ready" : "NOT READY", up_s / 3600, up_s / 60 % 60, up_s % 60,
           status->cpu_s, (double)status->rss_bytes / 1e6, (count_t)status->refusals);
-  if (*status->storage_error) print_remark(out, "storage", status->storage_error);
-  if (status->storage_lag_s > SLOW_DISK_S)
-    fprintf(out, "  ! results have waited %.0f s for the disk\n", status->storage_lag_s);
+  print_troubles(out, status);
   if (status->n_sessions)
     print_sessions(out, status, detailed);
   else

@@ -23,6 +23,7 @@ static const metric OF_DAEMON[] = {
     {"vinsd_queued_bytes", "queued_bytes", "Sensor data that waits to be processed"},
     {"vinsd_daemon_storage_lag_seconds", "storage_lag_s", "The worst storage lag of any map"},
     {"vinsd_daemon_storage_failing", "storage_error", "Whether any map is not being stored"},
+    {"vinsd_storage_dropped_total", "storage_dropped", "Writes given up for good, in all maps"},
 };
 
 static const metric OF_SESSION[] = {
@@ -120,6 +121,8 @@ static void write_daemon(FILE *out, const pb_status *status) {
   for (size_t i = 0; i < status->n_sessions; i++) open += status->sessions[i]->open != 0;
   describe(out, "vinsd_open_sessions", "Sessions that are open");
   fprintf(out, "vinsd_open_sessions %zu\n", open);
+  describe(out, "vinsd_refused_maps", "Files that are corrupt, foreign, newer or unreadable");
+  fprintf(out, "vinsd_refused_maps %zu\n", status->n_refused_maps);
 }
 
 static void write_tracking(FILE *out, const pb_status *status) {

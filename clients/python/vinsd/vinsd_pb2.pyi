@@ -650,15 +650,17 @@ class Stage(_message.Message):
     def __init__(self, name: _Optional[str] = ..., cpu_s: _Optional[float] = ..., calls: _Optional[int] = ...) -> None: ...
 
 class Status(_message.Message):
-    __slots__ = ["cpu_s", "peak_rss_bytes", "queued_bytes", "ready", "refusals", "requests", "rss_bytes", "sessions", "storage_error", "storage_lag_s", "uptime_s", "version", "workers"]
+    __slots__ = ["cpu_s", "peak_rss_bytes", "queued_bytes", "ready", "refusals", "refused_maps", "requests", "rss_bytes", "sessions", "storage_dropped", "storage_error", "storage_lag_s", "uptime_s", "version", "workers"]
     CPU_S_FIELD_NUMBER: _ClassVar[int]
     PEAK_RSS_BYTES_FIELD_NUMBER: _ClassVar[int]
     QUEUED_BYTES_FIELD_NUMBER: _ClassVar[int]
     READY_FIELD_NUMBER: _ClassVar[int]
     REFUSALS_FIELD_NUMBER: _ClassVar[int]
+    REFUSED_MAPS_FIELD_NUMBER: _ClassVar[int]
     REQUESTS_FIELD_NUMBER: _ClassVar[int]
     RSS_BYTES_FIELD_NUMBER: _ClassVar[int]
     SESSIONS_FIELD_NUMBER: _ClassVar[int]
+    STORAGE_DROPPED_FIELD_NUMBER: _ClassVar[int]
     STORAGE_ERROR_FIELD_NUMBER: _ClassVar[int]
     STORAGE_LAG_S_FIELD_NUMBER: _ClassVar[int]
     UPTIME_S_FIELD_NUMBER: _ClassVar[int]
@@ -669,15 +671,17 @@ class Status(_message.Message):
     queued_bytes: int
     ready: bool
     refusals: int
+    refused_maps: _containers.RepeatedCompositeFieldContainer[MapInfo]
     requests: int
     rss_bytes: int
     sessions: _containers.RepeatedCompositeFieldContainer[SessionStatus]
+    storage_dropped: int
     storage_error: str
     storage_lag_s: float
     uptime_s: float
     version: str
     workers: int
-    def __init__(self, version: _Optional[str] = ..., ready: bool = ..., uptime_s: _Optional[float] = ..., cpu_s: _Optional[float] = ..., rss_bytes: _Optional[int] = ..., peak_rss_bytes: _Optional[int] = ..., workers: _Optional[int] = ..., requests: _Optional[int] = ..., refusals: _Optional[int] = ..., queued_bytes: _Optional[int] = ..., sessions: _Optional[_Iterable[_Union[SessionStatus, _Mapping]]] = ..., storage_error: _Optional[str] = ..., storage_lag_s: _Optional[float] = ...) -> None: ...
+    def __init__(self, version: _Optional[str] = ..., ready: bool = ..., uptime_s: _Optional[float] = ..., cpu_s: _Optional[float] = ..., rss_bytes: _Optional[int] = ..., peak_rss_bytes: _Optional[int] = ..., workers: _Optional[int] = ..., requests: _Optional[int] = ..., refusals: _Optional[int] = ..., queued_bytes: _Optional[int] = ..., sessions: _Optional[_Iterable[_Union[SessionStatus, _Mapping]]] = ..., storage_error: _Optional[str] = ..., storage_lag_s: _Optional[float] = ..., storage_dropped: _Optional[int] = ..., refused_maps: _Optional[_Iterable[_Union[MapInfo, _Mapping]]] = ...) -> None: ...
 
 class Tracks(_message.Message):
     __slots__ = ["ids", "pixels"]
