@@ -13,16 +13,20 @@ enum { VINSD_ENVELOPE_FRAMES = 4, VINSD_ENVELOPE_BYTES = 320, VINSD_KEY_TEXT_SIZ
 /* What one connection may use. Connections are hashed to a fixed number of these. */
 typedef struct {
   double tokens, filled_s;
-  int queries;          /* that wait for the disk */
-  atomic_size_t unread; /* bytes of replies that ZeroMQ still holds */
+  int queries;                 /* that wait for the disk */
+  atomic_size_t unread;        /* bytes of replies that ZeroMQ still holds */
+  struct vinsd_envelope *owed; /* of the replies to keys that are yet to be sent */
 } vinsd_account;
 
 /* The way back to a client: its identity, and whatever a REQ socket put before the request. */
-typedef struct {
+typedef struct vinsd_envelope {
   struct vinsd_port *port;
   vinsd_account *account;
   int frames;
   uint8_t sizes[VINSD_ENVELOPE_FRAMES], bytes[VINSD_ENVELOPE_BYTES];
+  char key[VINSD_KEY_TEXT_SIZE];       /* that asked; empty without encryption */
+  bool usurped;                        /* another key has used the identity since */
+  struct vinsd_envelope *next, **link; /* in the account's list, which only the loop touches */
 } vinsd_envelope;
 
 typedef struct {

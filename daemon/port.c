@@ -52,6 +52,27 @@ static bool read_frames(void *socket, vinsd_envelope *envelope, zmq_msg_t *frame
   return count == end;
 }
 
+/* An identity is the client's own choice, and a new connection takes it over from an old one. So
+ * what is owed to one key must not be sent once another has used the same identity. */
+static void bind_to_key(vinsd_envelope *envelope, const char *key) {
+  vinsd_envelope **first = &envelope->account->owed;
+  snprintf(envelope->key, sizeof envelope->key, "%s", key);
+  for (vinsd_envelope *owed = *first; owed; owed = owed->next)
+    owed->usurped |= strcmp(owed->key, envelope->key) != 0 &&
+                     owed->sizes[0] == envelope->sizes[0] &&
+                     memcmp(owed->bytes, envelope->bytes, envelope->sizes[0]) == 0;
+  envelope->next = *first;
+  envelope->link = first;
+  if (*first) (*first)->link = &envelope->next;
+  *first = envelope;
+}
+
+static void unbind(const vinsd_envelope *envelope) {
+  if (!envelope->link) return;
+  *envelope->link = envelope->next;
+  if (envelope->next) envelope->next->link = envelope->link;
+}
+
 static void receive(void *context) {
   vinsd_port *port = context;
   vinsd_reply *reply = vinsd_reply_new();
@@ -67,6 +88,7 @@ static void receive(void *context) {
   parcel->arrival_s = vinsd_now_s();
   const char *key = zmq_msg_gets(&parcel->wire, "User-Id");
   snprintf(parcel->key, sizeof parcel->key, "%s", key ? key : "");
+  if (*parcel->key) bind_to_key(&reply->envelope, parcel->key);
   if (!single)
     vinsd_refuse(reply, PB_ENUM(CODE, INVALID), "a request is one frame, and this has several");
   port->on_request(port->context, reply);
@@ -121,7 +143,8 @@ bool vinsd_port_send(vinsd_reply *reply) {
   const vinsd_envelope *envelope = &reply->envelope;
   vinsd_watch *watch = &envelope->port->watch;
   zmq_msg_t frame;
-  bool packed = pack(&frame, reply), sent = packed;
+  unbind(envelope);
+  bool packed = !envelope->usurped && pack(&frame, reply), sent = packed;
   const uint8_t *bytes = envelope->bytes;
   for (int i = 0; sent && i < envelope->frames; bytes += envelope->sizes[i++])
     sent = zmq_send(watch->socket, bytes, envelope->sizes[i], ZMQ_DONTWAIT | ZMQ_SNDMORE) >= 0;

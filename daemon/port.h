@@ -23,7 +23,8 @@ vins_status vinsd_port_open(vinsd_port *port, uv_loop_t *loop, void *context,
                             const char *secret_key, size_t max_message_bytes, vins_error *error);
 void vinsd_port_close(vinsd_port *port);
 
-/* Sends and frees the reply. Returns false if the client has gone, or has stopped reading. */
+/* Sends and frees the reply. Returns false if the client has gone, has stopped reading, or has
+ * lost its identity to another key. Every reply that on_request was given must end here. */
 bool vinsd_port_send(vinsd_reply *reply);
 
 #endif

@@ -17,13 +17,15 @@ ROLES = {"toy": "robot toy toy hall # a comment", "reader": "reader", "admin": "
 
 
 class Site:
-    def __init__(self, start_daemon, folder):
+    def __init__(self, start_daemon, folder, **options):
         self.pairs = {name: zmq.curve_keypair() for name in [*ROLES, "server", "stranger"]}
         self.file = folder / "keys"
         (folder / "secret").write_bytes(self.pairs["server"][1] + b"\n")
         self.write(ROLES)
         settings = {"security.secret_key_file": folder / "secret", "security.keys_file": self.file}
-        self.daemon = start_daemon(settings, bind="tcp://127.0.0.1:*", publish="tcp://127.0.0.1:*")
+        self.daemon = start_daemon(
+            settings, bind="tcp://127.0.0.1:*", publish="tcp://127.0.0.1:*", **options
+        )
 
     def write(self, roles):
         lines = [f"{self.pairs[name][0].decode()} {role}\n" for name, role in roles.items()]
@@ -149,6 +151,20 @@ def test_a_key_cannot_touch_its_robots_stream_in_a_map_that_it_lacks(site):
         assert reply.code == pb.DENIED and 'may not use map "vault"' in reply.message, request
     status = robot.move(2).flush().connection.session("toy")
     assert (status.open, status.frames_received, status.resets) == (True, 5, 0)
+
+
+@pytest.mark.parametrize(("heir", "ids"), [("toy", [3]), ("admin", [1, 3])])
+def test_a_held_reply_goes_only_to_the_key_that_asked(start_daemon, tmp_path, disk, heir, ids):
+    site = Site(start_daemon, tmp_path, environment=disk.environment)
+    first = site.daemon.connect(site.keys("admin"), routing_id=b"console")
+    ToyRobot(first, "spy", map="vault", **VIO).move(3).close()
+    with disk.set_to("hang"):
+        first.send(id=1, export_map={"map": "vault"})
+        disk.wait_until_hung()
+        second = site.daemon.connect(site.keys(heir), routing_id=b"console")
+        assert second.ask(id=2, get_status={}).id == 2
+    second.send(id=3, list_maps={})  # which waits in the same queue as the export
+    assert [second.receive().id for _ in ids] == ids
 
 
 def test_a_bad_keys_file_changes_nothing(site):
