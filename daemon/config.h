@@ -16,6 +16,7 @@ typedef struct { /* NOLINT(clang-analyzer-optin.performance.Padding): listed by 
 #define FLAG(key, field, ...) bool field;
 #include "daemon/settings.def"
   vins_settings estimator;
+  struct vinsd_log_queue *log_queue; /* no setting: where lines go; NULL to write them at once */
 } vinsd_config;
 
 static inline size_t vinsd_megabytes(double mb) { return (size_t)(mb * (1 << 20)); }

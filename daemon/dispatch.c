@@ -1,6 +1,7 @@
 #include "daemon/dispatch.h"
 
 #include "daemon/log.h"
+#include "daemon/log_queue.h"
 #include "daemon/map_admin.h"
 #include "daemon/port.h"
 #include "daemon/present.h"
@@ -75,6 +76,7 @@ static bool answer_status(vinsd_dispatcher *dispatcher, vinsd_reply *reply, cons
   status->refusals = dispatcher->refusals;
   status->queued_bytes = atomic_load(&services->queued_bytes) - reply->parcel->size;
   vinsd_status_add_storage(status, services->storage, &reply->arena);
+  status->log_dropped = vinsd_log_queue_dropped(services->config->log_queue);
   vinsd_status_add_usage(status);
   return vinsd_present_sessions(&dispatcher->roster, robot, status, &reply->arena);
 }

@@ -1,11 +1,14 @@
 #include "daemon/log.h"
 
+#include "daemon/log_queue.h"
 #include "proto/convert.h"
 
+#include <inttypes.h>
 #include <jansson.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <time.h>
+#include <unistd.h>
 
 enum { MESSAGE_SIZE = 2048, STAMP_SIZE = 40, FORMAT_JSON = 1 };
 
@@ -19,21 +22,33 @@ static void stamp_now(char stamp[STAMP_SIZE]) {
   snprintf(stamp + length, STAMP_SIZE - length, ".%03ldZ", now.tv_nsec / 1000000);
 }
 
-static void write_json(const char *stamp, const char *level, const char *robot, const char *text) {
+static void write_line(const vinsd_config *config, const char *line) {
+  if (config->log_queue)
+    vinsd_log_queue_add(config->log_queue, line);
+  else
+    fprintf(stderr, "%s\n", line);
+}
+
+static void write_json(const vinsd_config *config, const char *stamp, const char *level,
+                       const char *robot, const char *text) {
   vinsd_arena arena = {.limit = 2 * MESSAGE_SIZE};
   json_t *record = json_pack("{ss ss ss* ss*}", "time", stamp, "level", level, "robot", robot,
                              "message", vinsd_put_text(&arena, text));
   char *line = json_dumps(record, JSON_COMPACT);
-  if (line) fprintf(stderr, "%s\n", line);
+  if (line) write_line(config, line);
   free(line);
   json_decref(record);
   vinsd_arena_clear(&arena);
 }
 
-static void write_text(const char *stamp, const char *level, const char *robot, char *text) {
+static void write_text(const vinsd_config *config, const char *stamp, const char *level,
+                       const char *robot, char *text) {
   for (char *at = text; *at; at++)
     if ((unsigned char)*at < ' ' || *at == 0x7F) *at = '?';
-  fprintf(stderr, "%s %-7s %s%s%s\n", stamp, level, robot ? robot : "", robot ? ": " : "", text);
+  char line[MESSAGE_SIZE + 256];
+  snprintf(line, sizeof line, "%s %-7s %s%s%s", stamp, level, robot ? robot : "", robot ? ": " : "",
+           text);
+  write_line(config, line);
 }
 
 void vinsd_log(const vinsd_config *config, vinsd_level level, const char *robot, const char *format,
@@ -46,7 +61,22 @@ void vinsd_log(const vinsd_config *config, vinsd_level level, const char *robot,
   va_end(arguments);
   stamp_now(stamp);
   if (config->log_format == FORMAT_JSON)
-    write_json(stamp, LEVELS[level], robot, text);
+    write_json(config, stamp, LEVELS[level], robot, text);
   else
-    write_text(stamp, LEVELS[level], robot, text);
+    write_text(config, stamp, LEVELS[level], robot, text);
+}
+
+static void log_gap(const void *config, uint64_t lines) {
+  vinsd_log(config, VINSD_ERROR, NULL,
+            "%" PRIu64 " lines of this log were dropped, as standard error was not being read",
+            lines);
+}
+
+void vinsd_log_start(vinsd_config *config) {
+  config->log_queue = vinsd_log_queue_new(STDERR_FILENO, log_gap, config);
+}
+
+void vinsd_log_stop(vinsd_config *config) {
+  vinsd_log_queue_free(config->log_queue);
+  config->log_queue = NULL;
 }

@@ -129,8 +129,6 @@ static void allow_giving_up(void) {
 
 static int serve(vinsd_config *config) {
   vins_error error;
-  choose_data_dir(config);
-  prepare_process();
   vinsd_server *server = vinsd_server_new(config, &error);
   if (!server) {
     vinsd_log(config, VINSD_ERROR, NULL, "%s", error.message);
@@ -149,6 +147,15 @@ static int serve(vinsd_config *config) {
   return stored ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
+static int run(vinsd_config *config) {
+  choose_data_dir(config);
+  prepare_process();
+  vinsd_log_start(config);
+  int outcome = serve(config);
+  vinsd_log_stop(config);
+  return outcome;
+}
+
 int main(int argc, char **argv) {
   const char *file = getenv("VINSD_CONFIG");
   bool print = false;
@@ -162,7 +169,7 @@ int main(int argc, char **argv) {
     fprintf(stderr, "vinsd: %s\n", error.message);
     return status == VINS_FAILED ? EXIT_FAILURE : EXIT_USAGE;
   }
-  if (!print) return serve(&config);
+  if (!print) return run(&config);
   vinsd_config_print(&config, stdout);
   return EXIT_SUCCESS;
 }

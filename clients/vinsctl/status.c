@@ -120,6 +120,8 @@ static void print_troubles(FILE *out, const pb_status *status) {
   if (status->storage_dropped)
     fprintf(out, "  ! %llu writes are lost: the log names their maps\n",
             (count_t)status->storage_dropped);
+  if (status->log_dropped)
+    fprintf(out, "  ! %llu lines of the log were dropped\n", (count_t)status->log_dropped);
   for (size_t i = 0; i < status->n_refused_maps; i++)
     print_remark(out, "refused", status->refused_maps[i]->error);
 }

@@ -24,6 +24,7 @@ static const metric OF_DAEMON[] = {
     {"vinsd_daemon_storage_lag_seconds", "storage_lag_s", "The worst storage lag of any map"},
     {"vinsd_daemon_storage_failing", "storage_error", "Whether any map is not being stored"},
     {"vinsd_storage_dropped_total", "storage_dropped", "Writes given up for good, in all maps"},
+    {"vinsd_log_dropped_total", "log_dropped", "Lines of the log that nobody took in time"},
 };
 
 static const metric OF_SESSION[] = {

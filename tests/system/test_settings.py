@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -121,3 +122,25 @@ def test_text_logs_cannot_be_forged_and_keep_to_their_level(start_daemon):
     assert {line.split()[1] for line in log_of(start_daemon, {"log.level": "warning"})} == {
         "warning"
     }
+
+
+@pytest.mark.parametrize("read_at_last", [True, False])
+def test_a_log_that_nobody_reads_stops_nothing(start_daemon, tmp_path, read_at_last):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as log:
+        prefix = ["sh", "-c", 'exec "$@" 2>"$0"', str(pipe)]
+        daemon = start_daemon({"log.level": "debug"}, prefix=prefix)
+        link, refusals = daemon.connect(), 0
+        while not link.ok(get_status={}).log_dropped:
+            refusals += sum(link.ask(flush={"robot": "x" * 64}).code != pb.OK for _ in range(500))
+        ToyRobot(link, estimates=[pb.VIO]).move(5).close()
+        if read_at_last:
+            daemon.process.terminate()
+            os.set_blocking(log.fileno(), True)
+            text = log.read()
+            dropped = sum(map(int, re.findall(r"(\d+) lines of this log were dropped", text)))
+            others = 5  # the start, the session's two, "stopping" and "stopped"
+            written = sum("were dropped" not in line for line in text.splitlines())
+            assert dropped > 0 and written + dropped == refusals + others
+            daemon.process.wait()
+        assert daemon.stop() == 0
