@@ -106,6 +106,8 @@ vins_status vinsd_socket_bind(void *socket, char endpoint[VINSD_SETTING_SIZE], v
   if (vinsd_socket_set(socket, ZMQ_IPV6, strchr(address, '[') != NULL) &&
       !zmq_bind(socket, address) && !zmq_getsockopt(socket, ZMQ_LAST_ENDPOINT, endpoint, &size))
     return VINS_OK;
-  return vins_fail(error, VINS_FAILED, "cannot bind %.300s (%s): %s", address, zmq_strerror(errno),
-                   advice(errno));
+  int cause = errno; /* an address that is taken, or not up yet, may do at another try */
+  bool malformed = cause == EINVAL || cause == EPROTONOSUPPORT || cause == ENOCOMPATPROTO;
+  return vins_fail(error, malformed ? VINS_INVALID : VINS_FAILED, "cannot bind %.300s (%s): %s",
+                   address, zmq_strerror(cause), advice(cause));
 }

@@ -132,7 +132,7 @@ static int serve(vinsd_config *config) {
   vinsd_server *server = vinsd_server_new(config, &error);
   if (!server) {
     vinsd_log(config, VINSD_ERROR, NULL, "%s", error.message);
-    return EXIT_FAILURE;
+    return error.status == VINS_INVALID ? EXIT_USAGE : EXIT_FAILURE;
   }
   char endpoints[4 * VINSD_SETTING_SIZE];
   vinsd_server_describe(server, endpoints, sizeof endpoints);

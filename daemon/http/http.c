@@ -95,7 +95,7 @@ static struct addrinfo *resolve(const char *host_port, vins_error *error) {
   struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV}, *found = NULL;
   int code = getaddrinfo(strcmp(host, "*") == 0 ? "0.0.0.0" : host, port, &hints, &found);
   if (code == 0) return found;
-  vins_error_set(error, VINS_INVALID, "the HTTP host '%s' is not known: %s", host,
+  vins_error_set(error, VINS_FAILED, "the HTTP host '%s' is not known: %s", host,
                  gai_strerror(code));
   return NULL;
 }

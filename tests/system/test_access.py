@@ -178,7 +178,7 @@ def test_a_bad_keys_file_changes_nothing(site):
 def test_binding_off_loopback_without_keys_is_refused(tmp_path, option, host):
     command = Daemon(tmp_path, **{option: f"tcp://{host}:*"}).command()
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
-    assert done.returncode == 1 and "security.allow_insecure" in done.stderr
+    assert done.returncode == 2 and "security.allow_insecure" in done.stderr
 
 
 def test_a_secret_key_without_an_allow_list_is_refused(tmp_path):

@@ -62,6 +62,19 @@ def test_unknown_keys_and_bad_values_are_refused_by_name(tmp_path):
     assert missing.returncode == 1 and "absent" in missing.stderr
 
 
+def test_only_what_another_try_cannot_cure_exits_with_2(daemon, tmp_path):
+    def start(settings=None, **options):
+        return vinsd(*Daemon(tmp_path / "other", settings, **options).command()[1:]).returncode
+
+    assert start(bind="nonsense") == 2
+    assert start({"security.allow_insecure": "true"}, bind="nonsense") == 2
+    assert start(http="nonsense") == 2
+    assert start({"security.secret_key_file": tmp_path / "secret"}) == 2
+    assert start({"security.http_token_file": tmp_path / "absent"}) == 1
+    assert start(bind=daemon.endpoint) == 1
+    assert start(data_dir=daemon.data_dir) == 1
+
+
 def test_estimator_settings_are_the_defaults_of_sessions(start_daemon):
     def last_pose(link, **fields):
         ToyRobot(link, estimates=[pb.VIO], **fields).move(10).close()
