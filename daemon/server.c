@@ -4,6 +4,7 @@
 #include "daemon/gateway.h"
 #include "daemon/http/http.h"
 #include "daemon/log.h"
+#include "daemon/node_id.h"
 #include "daemon/port.h"
 #include "estimator/core/error.h"
 
@@ -111,6 +112,7 @@ static vins_status start_services(vinsd_server *server, vins_error *error) {
                                    .complain = log_complaint,
                                    .context = config};
   if (!(services->storage = vinsd_storage_open(&options, error))) return error->status;
+  server->dispatcher.node = vinsd_node_id(config, server->dispatcher.node);
   services->workers = config->workers ? config->workers : (int)uv_available_parallelism();
   services->atlas = vinsd_atlas_new(services->storage, &config->estimator);
   services->odometry_pool = vinsd_pool_new("odometry", services->workers, 0);

@@ -194,3 +194,18 @@ def test_stopping_on_a_failed_disk_says_what_is_lost(daemon):
     robot.move(40)
     assert daemon.stop() == 1
     assert "map 'toy' loses what is not yet on disk" in daemon.log()
+
+
+def test_the_node_id_outlives_a_restart_if_it_can_be_kept(daemon):
+    def restarted():
+        daemon.kill()
+        return daemon.start().connect().ok(locate={}).node
+
+    first, path = daemon.connect().ok(locate={}).node, daemon.data_dir / "node-id"
+    assert restarted() == first == int(path.read_text(), 16)
+    path.write_text("12")
+    assert restarted() == restarted() != 0x12
+    path.unlink()
+    path.mkdir()
+    assert restarted() != restarted()
+    wait_for(lambda: "node-id cannot be written" in daemon.log())
