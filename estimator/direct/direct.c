@@ -6,7 +6,7 @@
 #include "estimator/core/warnings.h"
 #include "estimator/direct/direct_place.h"
 #include "estimator/direct/direct_track.h"
-#include "estimator/vio/imu_noise.h"
+#include "estimator/imu/noise.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,7 @@
 /* The IMU's noise as the samples show it. A data sheet knows nothing of motors, and users mistype.
  */
-#ifndef VINS_VIO_IMU_NOISE_H
-#define VINS_VIO_IMU_NOISE_H
+#ifndef VINS_IMU_NOISE_H
+#define VINS_IMU_NOISE_H
 
 #include "estimator/imu/history.h"
 

@@ -1,4 +1,4 @@
-#include "estimator/vio/imu_noise.h"
+#include "estimator/imu/noise.h"
 
 #include "estimator/math/vec.h"
 
