@@ -53,7 +53,8 @@ vins_calibration vins_calibration_start(const vins_rig *rig, const vins_settings
       (settings->calibrate_time_offset ? 1 : FIXED_SHARE) * OFFSET_DOUBT_S;
   calibration.baseline = v3_norm(baseline_of(rig->camera));
   for (int part = 0; part < VINS_CAL_PARTS; part++) calibration.freedom[part] = HELD_SHARE;
-  calibration.may_release = settings->calibrate_extrinsics || settings->calibrate_intrinsics;
+  calibration.poses_free = settings->calibrate_extrinsics;
+  calibration.lenses_free = settings->calibrate_intrinsics;
   return calibration;
 }
 
@@ -139,8 +140,8 @@ static bool sceptical_solution(double away[N], const vins_calibration *calibrati
 void vins_calibration_judge(vins_calibration *calibration, const vins_system *system,
                             double sharpness, bool stereo_only) {
   double away[N], *freedom = calibration->freedom;
-  if (!calibration->may_release || !sceptical_solution(away, calibration, system, sharpness))
-    return;
+  if (!calibration->poses_free && !calibration->lenses_free) return;
+  if (!sceptical_solution(away, calibration, system, sharpness)) return;
   for (int i = 0; i < VINS_CAL_CAMERA; i++) {
     double shared = fabs(away[i] + away[VINS_CAL_CAMERA + i]) / 2;
     double between = fabs(away[i] - away[VINS_CAL_CAMERA + i]);
@@ -172,6 +173,15 @@ double vins_calibration_cost(const vins_calibration *calibration) {
   prior_rows(rows, calibration, calibration->freedom);
   for (int i = 0; i < PRIOR_ROWS; i++) sum += vins_square(rows[i][N]);
   return sum / 2;
+}
+
+double vins_calibration_strayed(const vins_calibration *calibration) {
+  double most = 0;
+  for (int i = 0; i < VINS_CAL_OFFSET; i++)
+    if (i % VINS_CAL_CAMERA < VINS_CAL_INTRINSICS ? calibration->poses_free
+                                                  : calibration->lenses_free)
+      most = vins_max(most, fabs(calibration->moved[i]) / calibration->doubt[i]);
+  return most;
 }
 
 double vins_calibration_change(const vins_calibration *from, const vins_calibration *to) {

@@ -19,11 +19,11 @@ enum {
 
 typedef struct {
   vins_camera camera[2];
-  double offset_s;            /* a frame was exposed this long after its stamp */
-  double moved[VINS_CAL_DIM]; /* the sum of all steps since the rig as given */
-  double doubt[VINS_CAL_DIM]; /* the prior's sigmas for a rig that has proved wrong */
-  double baseline;            /* m, as given */
-  bool may_release;
+  double offset_s;                /* a frame was exposed this long after its stamp */
+  double moved[VINS_CAL_DIM];     /* the sum of all steps since the rig as given */
+  double doubt[VINS_CAL_DIM];     /* the prior's sigmas for a rig that has proved wrong */
+  double baseline;                /* m, as given */
+  bool poses_free, lenses_free;   /* the settings let them be released */
   double freedom[VINS_CAL_PARTS]; /* the shares of those in force; a contradiction raises them */
 } vins_calibration;
 
@@ -42,6 +42,10 @@ void vins_calibration_add_prior(const vins_calibration *calibration, vins_system
 void vins_calibration_widen(vins_calibration *calibration);
 
 double vins_calibration_cost(const vins_calibration *calibration);
+
+/* The furthest that any of the cameras' parameters that are not switched off has moved, in doubts.
+ */
+double vins_calibration_strayed(const vins_calibration *calibration);
 
 /* How far one camera has moved against the other: in radians, or as seen from a metre away. */
 double vins_calibration_change(const vins_calibration *from, const vins_calibration *to);

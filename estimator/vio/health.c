@@ -38,16 +38,6 @@ bool vins_health_can_start(vins_support support) {
   return support.ranged >= VINS_FEWEST_TO_START && 4 * support.ranged >= support.offered;
 }
 
-/* A free calibration would otherwise absorb any disagreement between the sensors. */
-static double calibration_moved(const vins_window *window) {
-  const vins_calibration *calibration = &window->calibration;
-  double most = 0;
-  for (int i = 0; i < VINS_CAL_OFFSET; i++)
-    if (calibration->doubt[i] > 1e-3)
-      most = vins_max(most, fabs(calibration->moved[i]) / calibration->doubt[i]);
-  return most;
-}
-
 bool vins_health_is_sound(char *symptom, size_t size, const vins_window *window) {
   const vins_state *state = &vins_window_newest(window)->state;
   const struct {
@@ -58,7 +48,9 @@ bool vins_health_is_sound(char *symptom, size_t size, const vins_window *window)
       {"gyro bias", "rad/s", v3_norm(state->gyro_bias), MOST_GYRO_BIAS},
       {"accelerometer bias", "m/s^2", v3_norm(state->accel_bias), MOST_ACCEL_BIAS},
       {"time offset", "s", fabs(window->calibration.offset_s), MOST_OFFSET_S},
-      {"change in calibration", "sigmas", calibration_moved(window), MOST_DOUBTS},
+      /* A free calibration would otherwise absorb any disagreement between the sensors. */
+      {"change in calibration", "sigmas", vins_calibration_strayed(&window->calibration),
+       MOST_DOUBTS},
       {"reprojection error", "px", window->pixel_sigma,
        MOST_NOISE_RAD * window->calibration.camera[0].lens.fx},
       {"position sigma", "m",
