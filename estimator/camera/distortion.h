@@ -34,10 +34,13 @@ bool vins_radial_rises_at_samples(const vins_radial *radial, double s);
 /* Whether r f(r^2) rises all the way from zero to r^2 = s. Past its first fold, a polynomial brings
  * directions that the camera cannot see back into the image. */
 static inline bool vins_radial_rises(const vins_radial *radial, double s) {
-  double fall = 0; /* the derivative's negative terms alone, which settle most cases */
-  for (int i = 3; i >= 0; i--) fall = s * (fall + (2 * i + 3) * vins_min(radial->above[i], 0));
-  return (fall > -1 && vins_radial_is_polynomial(radial)) ||
-         vins_radial_rises_at_samples(radial, s);
+  /* The derivative is at least 1 + t (linear + t square) for t up to s, which may turn before s. */
+  const double *a = radial->above;
+  double linear = 3 * a[0],
+         square = 5 * a[1] + s * (7 * vins_min(a[2], 0) + s * 9 * vins_min(a[3], 0));
+  bool turns = square > 0 && linear < 0 && -linear < 2 * square * s;
+  bool surely = turns ? linear * linear < 4 * square : 1 + s * (linear + s * square) > 0;
+  return (surely && vins_radial_is_polynomial(radial)) || vins_radial_rises_at_samples(radial, s);
 }
 
 /* The Jacobian is symmetric: J is its entries xx, xy and yy. */
