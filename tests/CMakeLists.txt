@@ -17,6 +17,8 @@ foreach(source ${test_sources})
   target_link_libraries(${name} PRIVATE test_support)
   add_test(NAME ${name} COMMAND ${name})
 endforeach()
+target_link_options(test_allocation PRIVATE
+  LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=aligned_alloc)
 
 # Oracles, benchmarks and fuzz targets have their own dependencies, so each brings a fragment.
 file(GLOB fragments CONFIGURE_DEPENDS */*.cmake)
