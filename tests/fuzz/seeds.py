@@ -55,6 +55,10 @@ def request(_):
         {"get_map_geometry": lab | {"max_points": 50}},
         {"export_map": lab | {"format": pb.G2O}},
     ]
+
+    def raw(pixels):
+        return {"width": pixels.shape[1], "height": pixels.shape[0], "data": pixels.tobytes()}
+
     settings = [{"key": "imu.model", "value": "discrete"}]
     mask = {"format": pb.PNG, "data": encoded(np.full((120, 160), 255, np.uint8), "png")}
     streams = [
@@ -62,6 +66,7 @@ def request(_):
         (toy_robot.opening("toy", settings=settings, lossless=False, initial_state=None), None, 6),
         (toy_robot.opening("toy", mask0=mask), jpeg, 2),
         (toy_robot.opening("toy", estimates=[pb.DIRECT]), jpeg, 2),
+        (toy_robot.opening("toy"), raw, 1),
     ]
     sessions = [[query] for query in queries]
     for opening, encode, frames in streams:
@@ -70,6 +75,14 @@ def request(_):
         sessions += [start + queries, [*start, {"reset": toy}, {"close": toy}, *queries]]
     for session in sessions:
         yield joined(*(pb.Request(id=1, **body).SerializeToString() for body in session))
+
+
+def unpack(_):
+    data = toy_robot.data(1, lambda pixels: {"width": 4, "height": 2, "data": b"abcdefgh"})
+    request = pb.Request(id=1, data=data | {"robot": "toy"})
+    parts = (request, request.data, request.data.frame, request.data.frame.image1)
+    for depth, part in enumerate(parts):
+        yield bytes([depth]) + part.SerializeToString()
 
 
 def http(_):
