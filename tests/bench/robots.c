@@ -1,18 +1,17 @@
 /* robots ENDPOINT RECORDING FRAMES ROBOTS live|lossless vio|all
  *
  * Streams one recording's raw frames from memory, as robot0, robot1 and so on, each with a map of
- * its own. Live robots keep the recording's pace, evenly out of step. The latest pose of a lone one
- * is asked for between frames, and each answer's delay is printed, in seconds. */
+ * its own. Live robots keep the recording's pace, evenly out of step. */
 #include "estimator/core/error.h"
+#include "tests/bench/clock.h"
 #include "tests/bench/preload.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 #include <vinsd/client.h>
 
-enum { MOST_ROBOTS = 256, QUERIES_A_FRAME = 4 };
+enum { MOST_ROBOTS = 256 };
 
 typedef struct {
   bench_recording recording;
@@ -21,17 +20,6 @@ typedef struct {
   int count;
   bool live;
 } fleet;
-
-static int64_t now_ns(void) {
-  struct timespec now;
-  clock_gettime(CLOCK_MONOTONIC, &now);
-  return now.tv_sec * 1000000000LL + now.tv_nsec;
-}
-
-static void sleep_until(int64_t t_ns) {
-  struct timespec then = {t_ns / 1000000000, t_ns % 1000000000};
-  clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &then, NULL);
-}
 
 static vins_status open_streams(fleet *f, unsigned estimates, vins_error *error) {
   for (int i = 0; i < f->count; i++) {
@@ -59,28 +47,16 @@ static vins_status send_frame(vinsd_stream *stream, const bench_recording *r, si
   return vinsd_stream_images(stream, frame->t_ns, images, error);
 }
 
-static void time_queries(const fleet *f, int64_t from_ns, int64_t period_ns) {
-  for (int i = 0; i < QUERIES_A_FRAME; i++) {
-    sleep_until(from_ns + i * period_ns / QUERIES_A_FRAME);
-    vinsd_pose pose;
-    int64_t asked_ns = now_ns();
-    if (vinsd_client_pose(f->client, (vinsd_query){.robot = "robot0"}, &pose, NULL) == VINS_OK)
-      printf("%.6f\n", 1e-9 * (double)(now_ns() - asked_ns));
-  }
-}
-
 static vins_status play(const fleet *f, vins_error *error) {
   const bench_recording *r = &f->recording;
-  int64_t offset_ns = now_ns() - r->frames[0].t_ns,
+  int64_t offset_ns = bench_now_ns() - r->frames[0].t_ns,
           period_ns = r->frames[1].t_ns - r->frames[0].t_ns;
   for (size_t index = 0; index < r->frame_count; index++) {
     int64_t due_ns = r->frames[index].t_ns + offset_ns;
     for (int i = 0; i < f->count; i++) {
-      if (f->live) sleep_until(due_ns + i * period_ns / f->count);
+      if (f->live) bench_sleep_until(due_ns + i * period_ns / f->count);
       if (send_frame(f->streams[i], r, index, error)) return VINS_FAILED;
     }
-    if (f->live && f->count == 1)
-      time_queries(f, due_ns + (int64_t)(index % 10) * period_ns / 40, period_ns);
   }
   for (int i = 0; i < f->count; i++)
     if (vinsd_stream_close(f->streams[i], error)) return VINS_FAILED;

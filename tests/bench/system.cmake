@@ -10,6 +10,10 @@ target_link_libraries(bench_preload PUBLIC vinsd_recording)
 add_executable(robots ${CMAKE_CURRENT_LIST_DIR}/robots.c)
 target_link_libraries(robots PRIVATE bench_preload vinsd_client)
 
+add_executable(queries ${CMAKE_CURRENT_LIST_DIR}/queries.c)
+target_compile_definitions(queries PRIVATE _GNU_SOURCE)
+target_link_libraries(queries PRIVATE vinsd_client)
+
 find_library(OPENCV_video opencv_video)
 if(OPENCV_video)
   add_executable(yardstick EXCLUDE_FROM_ALL ${CMAKE_CURRENT_LIST_DIR}/yardstick.cpp)

@@ -47,7 +47,7 @@ def measure(bench, name, *stream):
     session = status["sessions"][0]
     seconds = session["frames_processed"] / FRAME_HZ
     rates = (amount / seconds for amount in (status["cpu_s"], session["bytes_received"], disk))
-    return Cost(name, *rates, status["peak_rss_bytes"] / 2**20)
+    return Cost(name, *rates, status["peak_rss_bytes"] / 1e6)
 
 
 def robot_row(cost):

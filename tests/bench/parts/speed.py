@@ -1,9 +1,13 @@
 """The daemon's cost: CPU time, latency, memory, and how many robots it carries."""
 
 import contextlib
+import os
+import socket
 import subprocess
 import tempfile
+import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import vinsd
@@ -28,10 +32,38 @@ def fresh_daemon(bench):
                 daemon.terminate()
 
 
+def stolen_s():
+    """The time for which a hypervisor has kept this machine's cores waiting."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
+@contextlib.contextmanager
+def timed_queries(bench, *target):
+    """Gives a list, which holds the answers' delays once the block has ended."""
+    delays = []
+    command = [bench.program("queries"), *target]
+    with tempfile.TemporaryFile(dir=bench.scratch) as out:
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=out):
+            yield delays
+        out.seek(0)
+        delays += map(float, out)
+    if not delays:
+        raise RuntimeError("no query was answered")
+
+
+def echo_delays(bench, seconds):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        endpoint = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    with timed_queries(bench, "echo", endpoint) as delays:
+        time.sleep(seconds)
+    return delays
+
+
 @dataclass
 class Trial:
     status: object
     query_delays: list
+    stolen_s: float
     yardstick_ms: float = 0
 
     @property
@@ -40,7 +72,7 @@ class Trial:
 
     @property
     def peak_mb(self):
-        return self.status.peak_rss_bytes / 2**20
+        return self.status.peak_rss_bytes / 1e6
 
     def cost(self, seconds):
         return f"{1e3 * seconds:.2f} ms, {1e3 * seconds / self.yardstick_ms:.2f} yardsticks"
@@ -61,14 +93,17 @@ class Timer:
         seconds = 0 if self.bench.quick else 4
         return float(self.bench.output(self.bench.program("yardstick"), self.recording, seconds))
 
-    def untimed(self, frames, robots, mode, estimates):
+    def untimed(self, frames, robots, mode, estimates, queried=False):
+        sender = self.bench.program("robots")
         with fresh_daemon(self.bench) as endpoint, vinsd.Client(endpoint) as client:
-            arguments = (endpoint, self.recording, frames, robots, mode, estimates)
-            delays = self.bench.output(self.bench.program("robots"), *arguments).split()
-            return Trial(client.status()[0], [float(delay) for delay in delays])
+            asking = timed_queries(self.bench, "pose", endpoint)
+            with asking if queried else contextlib.nullcontext([]) as delays:
+                before_s = stolen_s()
+                self.bench.output(sender, endpoint, self.recording, frames, robots, mode, estimates)
+            return Trial(client.status()[0], delays, stolen_s() - before_s)
 
-    def trial(self, *arguments):
-        trial, before = self.untimed(*arguments), self.yardstick_ms
+    def trial(self, *arguments, **options):
+        trial, before = self.untimed(*arguments, **options), self.yardstick_ms
         self.yardstick_ms = self.yardstick()
         trial.yardstick_ms = (before + self.yardstick_ms) / 2
         return trial
@@ -92,20 +127,28 @@ def cpu_table(timer, frames):
     timer.bench.table(caption, ["Stage", *ESTIMATES.values()], rows)
 
 
+def delay_row(name, delays):
+    return [name, *(f"{1e3 * delay:.2f} ms" for delay in np.percentile(delays, (50, 90, 99, 100)))]
+
+
 def latency_table(timer, frames):
-    trial = timer.trial(frames, 1, "live", "all")
+    trial = timer.trial(frames, 1, "live", "all", queried=True)
     session = trial.status.sessions[0]
     poses = (session.latency.p50_s, session.latency.p90_s, session.latency.p99_s)
-    queries = np.percentile(trial.query_delays, (50, 90, 99, 100))
     rows = [
         [
             "A frame's arrival to its published pose",
             *map(trial.cost, (*poses, session.latency.max_s)),
         ],
-        ["A latest-pose query", *(f"{1e3 * delay:.2f} ms" for delay in queries)],
+        delay_row("A latest-pose query", trial.query_delays),
+        delay_row(
+            "A bare ZeroMQ echo, with no daemon running",
+            echo_delays(timer.bench, 1 if timer.bench.quick else 20),
+        ),
     ]
     caption = (
-        f"Latency in a live session with all three estimates, which closed {session.loops} loops."
+        f"Latency in a live session with all three estimates, which closed {session.loops} loops. "
+        f"The hypervisor took {trial.stolen_s:.2f} s of the cores meanwhile."
     )
     timer.bench.table(caption, ["", "Median", "90%", "99%", "Longest"], rows)
 
@@ -128,16 +171,15 @@ def fleet_row(trial, alone):
 def fleet_table(timer, frames):
     """Adds robots until frames are dropped, and then one step more to show how evenly."""
     trials = []
-    for robots in (1, 2) if timer.bench.quick else (1, 5, 8, 10, 12, 14, 16, 20, 24, 32, 48, 64):
+    for robots in (1, 2) if timer.bench.quick else (1, 10, 12, 14, 16, 20, 24, 32, 48, 64):
         trials.append(timer.untimed(frames, robots, "live", "all"))
-        if (
-            sum(any(s.frames_dropped for s in t.status.sessions) for t in trials) >= 2
-            and robots >= 10
-        ):
+        if sum(any(s.frames_dropped for s in t.status.sessions) for t in trials) >= 2:
             break
     header = ["Robots", "Frames dropped", "Share, least to most", "Frames not mapped"]
     header += ["Worst 99% latency", "Peak memory", "For each further robot"]
-    caption = f"Live robots with all three estimates, {frames} frames each, sent from this machine."
+    caption = (
+        f"Live robots with all three estimates, {frames} frames each, sent from the same machine."
+    )
     timer.bench.table(caption, header, [fleet_row(trial, trials[0]) for trial in trials])
 
 
