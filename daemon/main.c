@@ -1,4 +1,5 @@
 #include "daemon/log.h"
+#include "daemon/priority.h"
 #include "daemon/server.h"
 #include "estimator/core/error.h"
 
@@ -98,6 +99,7 @@ static void choose_data_dir(vinsd_config *config) {
 static void prepare_process(void) {
   signal(SIGPIPE, SIG_IGN);
   signal(SIGXFSZ, SIG_IGN); /* a file that may not grow is a full disk, not a reason to die */
+  vinsd_priority_take(VINSD_PROMPT);
   struct rlimit files;
   if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
     files.rlim_cur = files.rlim_max;

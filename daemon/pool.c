@@ -2,8 +2,6 @@
 
 #include <pthread.h>
 #include <stdlib.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 struct vinsd_pool {
   pthread_mutex_t mutex;
@@ -11,7 +9,8 @@ struct vinsd_pool {
   vinsd_lane *first, *last;
   const char *name;
   bool stopping;
-  int niceness, count;
+  vinsd_priority priority;
+  int count;
   pthread_t threads[];
 };
 
@@ -36,8 +35,7 @@ static void take_turn(vinsd_pool *pool) {
 
 static void *work(void *argument) {
   vinsd_pool *pool = argument;
-  id_t self = (id_t)gettid(); /* on Linux, each thread has a niceness of its own */
-  setpriority(PRIO_PROCESS, self, getpriority(PRIO_PROCESS, self) + pool->niceness);
+  vinsd_priority_take(pool->priority);
   pthread_setname_np(pthread_self(), pool->name);
   pthread_mutex_lock(&pool->mutex);
   while (pool->first || !pool->stopping) {
@@ -50,13 +48,13 @@ static void *work(void *argument) {
   return NULL;
 }
 
-vinsd_pool *vinsd_pool_new(const char *name, int threads, int niceness) {
+vinsd_pool *vinsd_pool_new(const char *name, int threads, vinsd_priority priority) {
   vinsd_pool *pool = calloc(1, sizeof *pool + (size_t)threads * sizeof *pool->threads);
   if (!pool) return NULL;
   pthread_mutex_init(&pool->mutex, NULL);
   pthread_cond_init(&pool->work, NULL);
   pool->name = name;
-  pool->niceness = niceness;
+  pool->priority = priority;
   while (pool->count < threads && !pthread_create(&pool->threads[pool->count], NULL, work, pool))
     pool->count++;
   if (pool->count == threads) return pool;

@@ -5,6 +5,8 @@
 #ifndef VINSD_DAEMON_POOL_H
 #define VINSD_DAEMON_POOL_H
 
+#include "daemon/priority.h"
+
 #include <stdbool.h>
 
 typedef struct vinsd_pool vinsd_pool;
@@ -18,8 +20,8 @@ typedef struct vinsd_lane {
   bool queued, running, woken;
 } vinsd_lane;
 
-/* The kernel lets threads of a higher `niceness` give way. NULL if the threads cannot be made. */
-vinsd_pool *vinsd_pool_new(const char *name, int threads, int niceness);
+/* NULL if the threads cannot be made. */
+vinsd_pool *vinsd_pool_new(const char *name, int threads, vinsd_priority priority);
 
 /* Waits for the lanes that still have work. */
 void vinsd_pool_free(vinsd_pool *pool);

@@ -13,7 +13,8 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { TICK_MS = 100, STOPPING_TICK_MS = 5, DISK_THREADS = 4, MAPPING_NICENESS = 5 };
+enum { TICK_MS = 100, STOPPING_TICK_MS = 5, DISK_THREADS = 4 };
+enum { WORKERS_AN_IO_THREAD = 4 }; /* ZeroMQ's threads copy every frame, and decrypt it */
 static const int SIGNALS[] = {SIGTERM, SIGINT, SIGHUP};
 
 struct vinsd_server {
@@ -103,21 +104,24 @@ static void log_complaint(const void *config, const char *text) {
   vinsd_log(config, VINSD_ERROR, NULL, "%s", text);
 }
 
+static void give_way(void) { vinsd_priority_take(VINSD_STEADY); }
+
 static vins_status start_services(vinsd_server *server, vins_error *error) {
   vinsd_services *services = &server->services;
   const vinsd_config *config = services->config;
   vinsd_storage_options options = {.directory = config->data_dir,
                                    .pose_history_s = config->pose_history_s,
                                    .stall_s = config->stall_s,
+                                   .on_thread_start = give_way,
                                    .complain = log_complaint,
                                    .context = config};
   if (!(services->storage = vinsd_storage_open(&options, error))) return error->status;
   server->dispatcher.node = vinsd_node_id(config, server->dispatcher.node);
   services->workers = config->workers ? config->workers : (int)uv_available_parallelism();
   services->atlas = vinsd_atlas_new(services->storage, &config->estimator);
-  services->odometry_pool = vinsd_pool_new("odometry", services->workers, 0);
-  services->mapping_pool = vinsd_pool_new("mapping", services->workers, MAPPING_NICENESS);
-  services->disk_pool = vinsd_pool_new("disk", DISK_THREADS, 0);
+  services->odometry_pool = vinsd_pool_new("odometry", services->workers, VINSD_STEADY);
+  services->mapping_pool = vinsd_pool_new("mapping", services->workers, VINSD_BACKGROUND);
+  services->disk_pool = vinsd_pool_new("disk", DISK_THREADS, VINSD_STEADY);
   server->dispatcher.archive = vinsd_archive_new(services);
   if (services->atlas && services->odometry_pool && services->mapping_pool && services->disk_pool &&
       server->dispatcher.archive && (server->gateway.context = zmq_ctx_new()))
@@ -138,6 +142,7 @@ static vins_status start_listening(vinsd_server *server, vins_error *error) {
   const vinsd_config *config = server->services.config;
   vinsd_guard *guard = &server->dispatcher.guard;
   void *context = server->gateway.context;
+  zmq_ctx_set(context, ZMQ_IO_THREADS, 2 + (server->services.workers - 1) / WORKERS_AN_IO_THREAD);
   if (vinsd_guard_start(guard, &server->loop, context, error) ||
       open_port(server, &server->gateway_port, VINSD_GATEWAY_ENDPOINT, "", error) ||
       open_port(server, &server->client_port, config->bind, guard->secret_key, error))

@@ -64,6 +64,7 @@ struct vinsd_storage {
   int directory_lock;
   double pose_history_s, stall_s;
   size_t queue_bytes;
+  void (*on_thread_start)(void);
   void (*complain)(const void *context, const char *text);
   const void *context;
 

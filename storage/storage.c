@@ -107,6 +107,7 @@ static vinsd_storage *storage_new(const vinsd_storage_options *options) {
   if (!storage) return NULL;
   storage->directory_lock = -1;
   storage->pose_history_s = options->pose_history_s;
+  storage->on_thread_start = options->on_thread_start;
   storage->complain = options->complain;
   storage->context = options->context;
   storage->stall_s = options->stall_s > 0 ? options->stall_s : 10;

@@ -30,6 +30,7 @@ typedef struct {
    * called on any thread with a lock held, so it must neither wait nor call the storage. */
   void (*complain)(const void *context, const char *text);
   const void *context;
+  void (*on_thread_start)(void); /* the writer's thread calls it first; may be NULL */
 } vinsd_storage_options;
 
 /* Blocks. Locks the directory and lists its maps. A file that is refused does not fail this: it

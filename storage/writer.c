@@ -264,6 +264,7 @@ static void wait_until(vinsd_storage *storage, double time_s) {
 
 static void *write_maps(void *context) {
   vinsd_storage *storage = context;
+  if (storage->on_thread_start) storage->on_thread_start();
   pthread_mutex_lock(&storage->lock);
   while (!storage->stopping) {
     vinsd_map_file *first = storage->maps;

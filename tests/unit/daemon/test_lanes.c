@@ -27,7 +27,7 @@ static bool turn(void *context) {
 static void race(runner runners[LANES], int threads, int extra_wakes) {
   atomic_bool go = false;
   atomic_int clock = 0;
-  vinsd_pool *pool = vinsd_pool_new("test", threads, 0);
+  vinsd_pool *pool = vinsd_pool_new("test", threads, VINSD_STEADY);
   for (runner *r = runners; r < runners + LANES; r++) {
     *r = (runner){.lane = {.pool = pool, .turn = turn, .context = r}, .go = &go, .clock = &clock};
     vinsd_lane_wake(&r->lane);
