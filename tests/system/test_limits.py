@@ -5,6 +5,7 @@ import struct
 import zlib
 
 import pytest
+import stored_map
 import toy_robot as toy
 from harness import is_sanitized, pb, wait_for
 from toy_robot import ToyRobot
@@ -15,8 +16,8 @@ CAP_BYTES = 400 << 20  # of writable mappings, which include 8 MB for each threa
 
 @pytest.fixture
 def capped(start_daemon):
-    def start(settings=None):
-        daemon = start_daemon({"workers": 1} | (settings or {}))
+    def start(settings=None, **options):
+        daemon = start_daemon({"workers": 1} | (settings or {}), **options)
         if not is_sanitized():  # a sanitizer maps terabytes
             resource.prlimit(daemon.process.pid, resource.RLIMIT_DATA, (CAP_BYTES, CAP_BYTES))
         return daemon
@@ -71,6 +72,51 @@ def test_samples_in_a_message(capped):
     link = capped().connect()
     link.ok(open=toy.opening("toy", **VIO))
     assert_limit(link.ask(data={"robot": "toy", "imu": [{}] * 10001}), "limits.imu_samples")
+
+
+def test_tracks_in_a_camera(capped):
+    link = capped().connect()
+    link.ok(open=toy.opening("toy", **VIO))
+
+    def send(count):
+        tracks = {"ids": range(count), "pixels": [50.0] * (2 * count)}
+        return link.ask(data={"robot": "toy", "frame": {"t_ns": toy.START_NS, "tracks0": tracks}})
+
+    assert_limit(send(2049), "2048")
+    assert send(2048).code == pb.OK
+
+
+def test_messages_that_await_their_answer(capped, disk):
+    link = capped(environment=disk.environment).connect()
+    robot = ToyRobot(link, **VIO).move(2)
+    with disk.set_to("hang"):
+        for _ in range(512):
+            link.send(flush=robot.names)
+        assert_limit(link.ask(flush=robot.names), "512 requests await")
+        assert_limit(link.ask(data=robot.names | toy.data(2)), "the stream's credit is 256")
+    assert {link.receive().code for _ in range(512)} == {pb.OK}
+    assert robot.move(1).close().ack.sequence == 3
+
+
+def test_exports_at_once(capped):
+    daemon = capped()
+    ToyRobot(daemon.connect(), **VIO).close()
+    assert daemon.stop() == 0
+    two_chunks = "UPDATE sessions SET settings = hex(zeroblob(700000))"
+    stored_map.change(daemon.data_dir / "maps/toy.db", two_chunks)
+    link = capped(data_dir=daemon.data_dir).connect()
+    last = [link.ok(export_map={"map": "toy"}) for _ in range(4)][-1]
+    assert_limit(link.ask(export_map={"map": "toy"}), "4 exports")
+    link.ok(export_map={"map": "toy", "snapshot": last.snapshot, "offset": len(last.data)})
+    link.ok(export_map={"map": "toy"})
+
+
+def test_poses_in_a_reply(capped):
+    link = capped({"limits.reply_poses": 7}).connect()
+    ToyRobot(link, **VIO).move(20).close()
+    page = link.ok(get_trajectory={"robot": "toy", "limit": 2**32 - 1})
+    assert len(page.poses) == 7 and page.more
+    assert [pose.t_ns for pose in link.trajectory("toy")] == [toy.stamp(i) for i in range(20)]
 
 
 def test_sessions(capped):
