@@ -4,6 +4,7 @@
 #include "daemon/robot.h"
 #include "proto/convert.h"
 
+#include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
 #include <uv.h>
@@ -131,5 +132,7 @@ void vinsd_status_add_usage(pb_status *status) {
   status->cpu_s = (double)(usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) +
                   1e-6 * (double)(usage.ru_utime.tv_usec + usage.ru_stime.tv_usec);
   add_memory(status);
+  struct mallinfo2 heap = mallinfo2();
+  status->heap_bytes = heap.uordblks + heap.hblkhd;
   if (!status->peak_rss_bytes) status->peak_rss_bytes = (uint64_t)usage.ru_maxrss << 10;
 }

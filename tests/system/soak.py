@@ -1,8 +1,9 @@
 """Two hours of sensor time through one daemon, with robots joining and leaving.
 
-One robot streams tracks throughout. In each round, others bring images to a shared map and leave:
-by closing, by falling silent, by being replaced, or by jumping back in time. The run fails if
-memory, descriptors, threads or the write-ahead logs are still growing in its last third.
+One robot streams tracks throughout. In each round, others bring images and leave: by closing, by
+falling silent, by being replaced, or by jumping back in time. For the first third they extend a
+shared map. After that no graph grows: they only localise in it, or build a map that is then
+deleted. So the run fails if memory, descriptors, threads or the write-ahead logs still grow.
 """
 
 import argparse
@@ -19,13 +20,27 @@ from c_robot import CRobot
 from harness import Daemon, pb
 
 ROUNDS, FRAME_RATE = 48, 5
-ALLOWED_GROWTH = {"MB of memory": 4, "descriptors": 0, "threads": 0, "MB of logs": 4}
+GROWING_ROUNDS = ROUNDS // 3
+# A leak shows in what is allocated. Resident memory wanders with what malloc keeps for reuse.
+ALLOWED_GROWTH = {
+    "MB allocated": 0.5,
+    "MB of memory": 16,
+    "descriptors": 0,
+    "threads": 0,
+    "MB of logs": 1,
+}
+
+
+def place_of(number):
+    if number < GROWING_ROUNDS:
+        return {"map": "shared"}
+    return {"map": "passing"} if number // 4 % 2 else {"map": "shared", "localise_only": True}
 
 
 def visit(daemon, number):
     link, subscriber = daemon.connect(), daemon.subscribe()
     name = f"visitor{number % 7}"
-    robot = toy.ToyRobot(link, name, toy.raw, map="shared", lossless=number % 3 > 0, token=1)
+    robot = toy.ToyRobot(link, name, toy.raw, lossless=number % 3 > 0, token=1, **place_of(number))
     robot.move(30)
     link.ask(get_view={"robot": name})
     if number % 4 == 0:
@@ -48,6 +63,7 @@ def measure(daemon, link):
     status = link.ok(get_status={})
     process = Path(f"/proc/{daemon.process.pid}")
     return {
+        "MB allocated": status.heap_bytes / 2**20,
         "MB of memory": status.rss_bytes / 2**20,
         "descriptors": len(os.listdir(process / "fd")),
         "threads": len(os.listdir(process / "task")),
@@ -57,6 +73,10 @@ def measure(daemon, link):
 
 def count_open(link):
     return sum(session.open for session in link.ok(get_status={}).sessions)
+
+
+def count_keyframes(link):
+    return sum(each.keyframes for each in link.ok(list_maps={}).maps)
 
 
 def soak(daemon, hours):
@@ -74,8 +94,13 @@ def soak(daemon, hours):
                 time.sleep(0.2)
             visitor.result()
         resident.do("flush")
+        if place_of(number)["map"] == "passing":
+            link.ok(delete_map={"map": "passing"})
+        if number < GROWING_ROUNDS:
+            keyframes = count_keyframes(link)
+        assert count_keyframes(link) == keyframes > 0
         usage = measure(daemon, link)
-        print(f"round {number + 1}:", *(f"{v:.1f} {k};" for k, v in usage.items()), file=sys.stderr)
+        print(f"round {number + 1}:", *(f"{v:.2f} {k};" for k, v in usage.items()), file=sys.stderr)
         yield usage
     resident.do("close")
     status = link.session("resident")
@@ -102,7 +127,7 @@ def main():
         leaks = last > second + allowed
         failed |= leaks
         print(
-            f"{name:14}{first:14.1f}{second:10.1f}{last:10.1f}{max(values):10.1f}", "GROWS" * leaks
+            f"{name:14}{first:14.2f}{second:10.2f}{last:10.2f}{max(values):10.2f}", "GROWS" * leaks
         )
     return int(failed)
 

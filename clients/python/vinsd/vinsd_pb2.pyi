@@ -650,8 +650,9 @@ class Stage(_message.Message):
     def __init__(self, name: _Optional[str] = ..., cpu_s: _Optional[float] = ..., calls: _Optional[int] = ...) -> None: ...
 
 class Status(_message.Message):
-    __slots__ = ["cpu_s", "log_dropped", "peak_rss_bytes", "queued_bytes", "ready", "refusals", "refused_maps", "requests", "rss_bytes", "sessions", "storage_dropped", "storage_error", "storage_lag_s", "uptime_s", "version", "workers"]
+    __slots__ = ["cpu_s", "heap_bytes", "log_dropped", "peak_rss_bytes", "queued_bytes", "ready", "refusals", "refused_maps", "requests", "rss_bytes", "sessions", "storage_dropped", "storage_error", "storage_lag_s", "uptime_s", "version", "workers"]
     CPU_S_FIELD_NUMBER: _ClassVar[int]
+    HEAP_BYTES_FIELD_NUMBER: _ClassVar[int]
     LOG_DROPPED_FIELD_NUMBER: _ClassVar[int]
     PEAK_RSS_BYTES_FIELD_NUMBER: _ClassVar[int]
     QUEUED_BYTES_FIELD_NUMBER: _ClassVar[int]
@@ -668,6 +669,7 @@ class Status(_message.Message):
     VERSION_FIELD_NUMBER: _ClassVar[int]
     WORKERS_FIELD_NUMBER: _ClassVar[int]
     cpu_s: float
+    heap_bytes: int
     log_dropped: int
     peak_rss_bytes: int
     queued_bytes: int
@@ -683,7 +685,7 @@ class Status(_message.Message):
     uptime_s: float
     version: str
     workers: int
-    def __init__(self, version: _Optional[str] = ..., ready: bool = ..., uptime_s: _Optional[float] = ..., cpu_s: _Optional[float] = ..., rss_bytes: _Optional[int] = ..., peak_rss_bytes: _Optional[int] = ..., workers: _Optional[int] = ..., requests: _Optional[int] = ..., refusals: _Optional[int] = ..., queued_bytes: _Optional[int] = ..., sessions: _Optional[_Iterable[_Union[SessionStatus, _Mapping]]] = ..., storage_error: _Optional[str] = ..., storage_lag_s: _Optional[float] = ..., storage_dropped: _Optional[int] = ..., refused_maps: _Optional[_Iterable[_Union[MapInfo, _Mapping]]] = ..., log_dropped: _Optional[int] = ...) -> None: ...
+    def __init__(self, version: _Optional[str] = ..., ready: bool = ..., uptime_s: _Optional[float] = ..., cpu_s: _Optional[float] = ..., rss_bytes: _Optional[int] = ..., peak_rss_bytes: _Optional[int] = ..., workers: _Optional[int] = ..., requests: _Optional[int] = ..., refusals: _Optional[int] = ..., queued_bytes: _Optional[int] = ..., sessions: _Optional[_Iterable[_Union[SessionStatus, _Mapping]]] = ..., storage_error: _Optional[str] = ..., storage_lag_s: _Optional[float] = ..., storage_dropped: _Optional[int] = ..., refused_maps: _Optional[_Iterable[_Union[MapInfo, _Mapping]]] = ..., log_dropped: _Optional[int] = ..., heap_bytes: _Optional[int] = ...) -> None: ...
 
 class Tracks(_message.Message):
     __slots__ = ["ids", "pixels"]
