@@ -28,7 +28,7 @@ static void start_over(vinsd_stream *stream) {
 }
 
 /* Never held back as a repeat, since each may tell of another loss. */
-static void warn_of_reopening(const vinsd_stream *stream) {
+static void ending_warn(vinsd_stream *stream, const char *code, const char *outcome) {
   uint64_t unflushed = stream->outbox.acknowledged - stream->settled;
   char loss[128] = "";
   if (unflushed)
@@ -36,21 +36,32 @@ static void warn_of_reopening(const vinsd_stream *stream) {
              ". If it crashed, messages acknowledged since the last flush (%" PRIu64
              ") may be lost",
              unflushed);
-  vins_warning warning = {.t_ns = stream->last_t_ns, .code = "session_reopened"};
+  vins_warning warning = {.t_ns = stream->last_t_ns, .code = code};
   snprintf(warning.message, sizeof warning.message,
-           "the daemon has restarted, or had closed session %u as idle: carrying on in a new "
-           "session of the same map%s",
-           stream->session, loss);
+           "the daemon has restarted, or had closed session %u as idle: %s%s", stream->session,
+           outcome, loss);
   if (stream->on_warning) stream->on_warning(stream->context, &warning);
+  stream->settled = stream->outbox.acknowledged;
 }
 
 static void reopen(vinsd_stream *stream) {
   stream->open->sequence = stream->outbox.acknowledged;
   stream->open->initial_state = NULL; /* it describes a moment that is past */
   vinsd_stream_post(stream, &stream->opening, PB_REQUEST(OPEN, .open = stream->open));
-  warn_of_reopening(stream);
-  stream->settled = stream->outbox.acknowledged;
+  ending_warn(stream, "session_reopened", "carrying on in a new session of the same map");
   start_over(stream);
+}
+
+/* An empty session, opened only to be closed, would hide the robot's last one from queries. */
+static void take_no_session(vinsd_stream *stream) {
+  bool closing = stream->syncing.request.body_case == PB_CASE(REQUEST__BODY, CLOSE);
+  if (stream->opening.pending) return;
+  if (!closing || stream->outbox.first) {
+    reopen(stream);
+  } else if (stream->syncing.pending) {
+    stream->syncing.pending = false;
+    ending_warn(stream, "session_ended", "there is nothing left to close");
+  }
 }
 
 static void take_ack(vinsd_stream *stream, const pb_ack *ack) {
@@ -81,9 +92,7 @@ static void hold_back(vinsd_stream *stream, const pb_reply *reply) {
 static void take_refusal(vinsd_stream *stream, const pb_reply *reply) {
   bool first_open = stream->session == 0;
   switch (reply->code) {
-  case PB_ENUM(CODE, NO_SESSION):
-    if (!stream->opening.pending) reopen(stream);
-    break;
+  case PB_ENUM(CODE, NO_SESSION): take_no_session(stream); break;
   case PB_ENUM(CODE, OUT_OF_ORDER): stream->stalled = true; break;
   case PB_ENUM(CODE, LIMIT):
     first_open ? note(&stream->failure, reply) : hold_back(stream, reply);

@@ -117,9 +117,10 @@ def test_a_stream_that_meets_a_limit_waits_and_loses_nothing(start_daemon, c_rob
     daemon = start_daemon({"limits.requests_per_s": 40})
     robot = c_robot().connect(daemon.endpoint)
     robot.do("open", "rover", "yard", LIVE)
-    sent = robot.do("move", 3, 0)[0]
+    sent = robot.do("move", 5, 0)[0]
     robot.do("close")
     status = daemon.connect().ok(get_status={})
+    assert status.refusals > 0
     assert (status.sessions[0].imu_received, status.sessions[0].imu_dropped) == (sent, 0)
 
 
@@ -155,6 +156,18 @@ def test_after_a_restart_the_robot_carries_on_in_the_same_map(daemon, c_robot, m
         (2, "yard"),
     ]
     assert link.session("rover").imu_received == sent
+
+
+def test_closing_after_the_daemon_has_does_not_hide_the_run(start_daemon, c_robot):
+    daemon = start_daemon({"session.idle_s": 1})
+    robot = c_robot().connect(daemon.endpoint)
+    robot.do("open", "rover", "yard", LOSSLESS)
+    robot.do("move", 10, 0)
+    robot.do("flush")
+    link = daemon.connect()
+    wait_for(lambda: not link.session("rover").open)
+    assert robot.do("close")[0] == 1 and "session_ended" in robot.warnings
+    assert robot.do("trajectory", "rover")[0] == 10
 
 
 def test_a_stream_whose_name_is_taken_over_fails_and_does_not_fight(daemon, c_robot):

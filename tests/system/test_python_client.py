@@ -178,6 +178,17 @@ def test_a_live_stream_outlasts_a_restart_and_loses_no_sample(daemon, client, mo
     assert {"link_behind", "session_reopened"} <= {notice.code for notice in notices}
 
 
+def test_closing_after_the_daemon_has_does_not_hide_the_run(daemon, client):
+    notices = []
+    with open_toy(client, on_warning=notices.append) as stream:
+        move(stream, range(10))
+        stream.flush()
+        daemon.kill()
+        daemon.start()
+    assert [notice.code for notice in notices] == ["session_ended"]
+    assert len(positions(client, "toy")) == 10
+
+
 def test_each_reopening_counts_the_messages_that_a_crash_may_have_lost(daemon, client):
     notices = []
     with open_toy(client, lossless=True, on_warning=notices.append) as stream:

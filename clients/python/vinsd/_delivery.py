@@ -33,7 +33,7 @@ class Delivery:
         self._ids = itertools.count(1 << 62)  # above every sequence number
         self._opening: pb.Request | None = pb.Request(id=next(self._ids), open=opening)
         self._syncing: pb.Request | None = None  # a flush or a close
-        self._errand_sent = False
+        self._errand_sent = self._closing = False
         self._stalled = False  # a message was turned away: those after it must be sent again
         self._held_since: float | None = None
         self._settled = 0  # the last message that was flushed, or reported as perhaps lost
@@ -49,6 +49,7 @@ class Delivery:
     def synchronise(self, request: pb.Request) -> None:
         request.id = next(self._ids)
         self._syncing, self._errand_sent = request, False
+        self._closing = request.HasField("close")
         try:
             self.run(self._outage_s)
         finally:
@@ -139,7 +140,7 @@ class Delivery:
     def _take_refusal(self, reply: pb.Reply) -> None:
         opened = self.outbox.ack.session > 0
         if reply.code == pb.NO_SESSION:
-            self._reopen()
+            self._take_no_session()
         elif reply.code == pb.OUT_OF_ORDER:
             self._stalled = True
         elif reply.code == pb.UNAVAILABLE or (reply.code == pb.LIMIT and opened):
@@ -150,20 +151,28 @@ class Delivery:
         else:
             self.failure = self.failure or refusal(reply)
 
-    def _reopen(self) -> None:
+    def _take_no_session(self) -> None:
+        """An empty session, opened only to be closed, would hide the last one from queries."""
         if self._opening:
             return
+        if not self._closing or self.outbox:
+            self._reopen()
+        elif self._syncing:
+            self._syncing = None
+            self._warn_of_ending("session_ended", "there is nothing left to close")
+
+    def _reopen(self) -> None:
         self._open.sequence = self.outbox.acknowledged
         self._open.ClearField("initial_state")  # it describes a moment that is past
         self._opening = pb.Request(id=next(self._ids), open=self._open)
         self._start_over()
-        self._warn_of_reopening()
+        self._warn_of_ending("session_reopened", "carrying on in a new session of the same map")
 
-    def _warn_of_reopening(self) -> None:
+    def _warn_of_ending(self, code: str, outcome: str) -> None:
         """Never held back as a repeat, since each may tell of another loss."""
         message = (
             f"the daemon has restarted, or had closed session {self.outbox.ack.session} as idle: "
-            "carrying on in a new session of the same map"
+            f"{outcome}"
         )
         if unflushed := self.outbox.acknowledged - self._settled:
             message += (
@@ -171,4 +180,4 @@ class Delivery:
                 "may be lost"
             )
         self._settled = self.outbox.acknowledged
-        self._notify(Notice(self.last_t_ns, "session_reopened", message))
+        self._notify(Notice(self.last_t_ns, code, message))
