@@ -107,7 +107,7 @@ vinsd_archive *vinsd_archive_new(vinsd_services *services) {
   archive->services = services;
   pthread_mutex_init(&archive->mutex, NULL);
   archive->admin = vinsd_map_admin_new(services->storage);
-  archive->pool = vinsd_pool_new("archive", DESKS, 0);
+  archive->pool = vinsd_pool_new("archive", DESKS, VINSD_STEADY);
   if (!archive->admin || !archive->pool) {
     vinsd_archive_free(archive);
     return NULL;
