@@ -56,7 +56,8 @@ static void use(vinsd_storage *storage, vinsd_map_file *map) {
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   fuzz_write_file("data/maps/map.db-wal", (fuzz_input){0});
   fuzz_write_file("data/maps/map.db", (fuzz_input){data, size});
-  vinsd_storage *storage = vinsd_storage_open(&(vinsd_storage_options){"data", 0.1, 0}, NULL);
+  vinsd_storage *storage = vinsd_storage_open(
+      &(vinsd_storage_options){.directory = "data", .pose_history_s = 0.1}, NULL);
   REQUIRE(storage);
   vinsd_map_file *map = NULL;
   if (vinsd_map_file_acquire(storage, "map", false, &map, NULL) == VINS_OK) use(storage, map);
