@@ -63,7 +63,7 @@ function duration(seconds) {
  * @param {string} [reason]
  */
 export function showDaemon(status, reason = "") {
-  const [text, tone] = !status ? ["offline", "bad"] : status.ready ? ["live", "good"] : ["stopping", "fair"];
+  const [text, tone] = !status ? ["offline", "bad"] : status.ready ? ["live", "good"] : ["not ready", "fair"];
   Object.assign(byId("link"), { textContent: text, className: `badge ${tone}`, title: reason });
   if (!status) return;
   byId("version").textContent = status.version;

@@ -19,7 +19,7 @@ const cli_option cli_global_options[] = {
     {"key", "FILE", "This client's secret key; by default $VINSCTL_KEY", 0},
     {"server-key", "FILE", "The daemon's public key; by default $VINSCTL_SERVER_KEY", 0},
     {"timeout", "SECONDS",
-     "How long to wait for a silent daemon; by default 10, and 60 in mid-stream", 0},
+     "How long to wait for a silent daemon; by default 10, 60 in mid-stream, 300 for run", 0},
     {"json", NULL, "Print results as JSON", 0},
     {"help", NULL, "Describe the command", 0},
     {"version", NULL, "Print the version", 0},
