@@ -24,7 +24,7 @@ GROWING_ROUNDS = ROUNDS // 3
 # A leak shows in what is allocated. Resident memory wanders with what malloc keeps for reuse.
 ALLOWED_GROWTH = {
     "MB allocated": 0.5,
-    "MB of memory": 16,
+    "MB of memory": 8,
     "descriptors": 0,
     "threads": 0,
     "MB of logs": 1,

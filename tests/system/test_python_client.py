@@ -200,13 +200,14 @@ def test_each_reopening_counts_the_messages_that_a_crash_may_have_lost(daemon, c
         move(stream, range(5, 8))
         stream.flush()
         move(stream, range(8, 12))
-        wait_for(lambda: client.status()[0].sessions[-1].frames_processed >= 3 + 3)
+        delivery = stream._delivery
+        wait_for(lambda: delivery.run(None) or not delivery.outbox)  # all four are acknowledged
         daemon.kill()
         daemon.start()
-    resent = client.status()[0].sessions[-1].frames_received
+        stream.flush()
     harmless, lossy = (notice.message for notice in notices if notice.code == "session_reopened")
     assert "lost" not in harmless
-    assert f"since the last flush ({4 - resent}) may be lost" in lossy
+    assert "since the last flush (4) may be lost" in lossy
 
 
 def test_keys(start_daemon, tmp_path):
