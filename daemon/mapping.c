@@ -4,11 +4,13 @@
  * oldest steps lose their images, and keep their odometry and their IMU samples. When even those
  * fill the queue, as behind a disk that hangs, new steps are left out until half of it is free. */
 #include "daemon/robot.h"
+#include "estimator/math/vec.h"
 #include "estimator/vision/frame.h"
 
 #include <stdlib.h>
 
 enum { QUEUED_FRAMES = VINSD_SPARE_FRAMES - 2, QUEUED_STEPS = 256, ENDING_SESSIONS = 16 };
+enum { BURST_FRAMES = 24, BURST_PIXELS = 18 << 20 };
 
 static void put_back_frame(vinsd_robot *robot, vinsd_step *step) {
   if (step->frame && robot->spare_frame_count < VINSD_SPARE_FRAMES)
@@ -78,6 +80,14 @@ static void count_unmapped(const vinsd_step *step) {
   }
 }
 
+/* Robots that close loops at one moment all fall behind for a second, so a live stream keeps more
+ * images than it needs in the long run, as far as they are small. */
+static size_t most_images(const vins_rig *rig) {
+  const vins_lens *a = &rig->camera[0].lens, *b = &rig->camera[1].lens;
+  double pixels = (double)a->width * a->height + (double)b->width * b->height;
+  return (size_t)vins_clamp(BURST_PIXELS / pixels, QUEUED_FRAMES, BURST_FRAMES);
+}
+
 static void shed_oldest_frame(vinsd_robot *robot) {
   vinsd_job *job = robot->mapping_queue.first;
   while (job->kind != VINSD_JOB_STEP || !((vinsd_step *)job)->frame) job = job->next;
@@ -116,7 +126,8 @@ void vinsd_mapping_offer(vinsd_robot *robot, vinsd_step *step, bool with_frame) 
         "it, or send images");
   pthread_mutex_lock(&robot->mutex);
   if (!with_frame || tracks) put_back_frame(robot, step);
-  if (step->frame && robot->mapping_frames == QUEUED_FRAMES) shed_oldest_frame(robot);
+  if (step->frame && robot->mapping_frames == most_images(&robot->plan.rig))
+    shed_oldest_frame(robot);
   robot->mapping_frames += step->frame != NULL;
   vinsd_robot_forward(&step->job, &robot->mapping_queue, &robot->mapping_lane);
   pthread_mutex_unlock(&robot->mutex);
