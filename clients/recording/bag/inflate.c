@@ -1,6 +1,7 @@
 #include "clients/recording/bag/inflate.h"
 
 #include <bzlib.h>
+#include <errno.h>
 #include <lz4frame.h>
 #include <zstd.h>
 
@@ -75,7 +76,7 @@ vins_status vinsd_inflate(vinsd_bytes *out, span method, span in) {
   return status;
 }
 
-bool vinsd_inflate_file(FILE *out, FILE *in) {
+bool vinsd_inflate_file(FILE *out, FILE *in, bool (*is_interrupted)(void)) {
   ZSTD_DCtx *context = ZSTD_createDCtx();
   vinsd_bytes packed = {0}, plain = {0};
   bool ok = context && vinsd_bytes_reserve(&packed, STEP) && vinsd_bytes_reserve(&plain, STEP);
@@ -86,6 +87,7 @@ bool vinsd_inflate_file(FILE *out, FILE *in) {
     plain.size = 0;
     more = step_zstd(context, &unread, &plain) != BROKEN && (fed || plain.size > 0);
     ok = fwrite(plain.data, 1, plain.size, out) == plain.size;
+    if (ok && is_interrupted()) ok = false, errno = EINTR;
   }
   ZSTD_freeDCtx(context);
   free(packed.data), free(plain.data);

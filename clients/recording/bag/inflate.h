@@ -15,7 +15,8 @@ enum { VINSD_INFLATED_MAX = 256 << 20 }; /* of one chunk or message */
  * VINS_NOT_FOUND for another; VINS_INVALID for bad data; VINS_LIMIT past the bound above. */
 vins_status vinsd_inflate(vinsd_bytes *out, span method, span in);
 
-/* Copies a zstd file's contents. False, with errno set, only if they cannot be written. */
-bool vinsd_inflate_file(FILE *out, FILE *in);
+/* Copies a zstd file's contents. False, with errno set, only if they cannot be written, or once
+ * `is_interrupted` says so. */
+bool vinsd_inflate_file(FILE *out, FILE *in, bool (*is_interrupted)(void));
 
 #endif

@@ -1,62 +1,62 @@
+/* SQLite opens only a file that has a name. So that an interrupt leaves nothing behind, signals
+ * wait while the copy has one, and the unpacking stops when one is waiting. */
 #include "clients/recording/bag/unpacked.h"
 
 #include "clients/recording/bag/inflate.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <limits.h>
 #include <signal.h>
 #include <unistd.h>
 
-/* SQLite opens only a file that has a name. Where the system allows, the copy gets its name once it
- * is whole, so that however the process ends before then, nothing is left. */
-typedef struct {
-  char path[PATH_MAX];
-  char link[32]; /* by which to name it; empty if it has had its name from the start */
-  FILE *file;
-} copy;
+static const int INTERRUPTS[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT};
 
-static bool create(copy *c) {
-  const char *folder = getenv("TMPDIR");
-  if (!folder || !*folder) folder = "/var/tmp";
-  snprintf(c->path, sizeof c->path, "%s/vinsctl-XXXXXX", folder);
-  int descriptor = mkstemp(c->path);
-  if (descriptor < 0) return false;
-  int nameless =
-      access("/proc/self/fd", F_OK) ? -1 : open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
-  if (nameless >= 0) {
-    unlink(c->path), close(descriptor), descriptor = nameless;
-    snprintf(c->link, sizeof c->link, "/proc/self/fd/%d", nameless);
+static bool is_interrupted(void) {
+  sigset_t waiting;
+  sigpending(&waiting);
+  for (size_t i = 0; i < sizeof INTERRUPTS / sizeof *INTERRUPTS; i++) {
+    struct sigaction action; /* a blocked signal waits even if it is ignored, as under nohup */
+    if (sigismember(&waiting, INTERRUPTS[i]) && !sigaction(INTERRUPTS[i], NULL, &action) &&
+        action.sa_handler != SIG_IGN)
+      return true;
   }
-  c->file = fdopen(descriptor, "wb");
-  if (!c->file) unlink(c->path), close(descriptor);
-  return c->file;
+  return false;
 }
 
-static bool fill(const copy *c, const char *path) {
-  FILE *in = fopen(path, "rbe");
-  bool filled = in && vinsd_inflate_file(c->file, in) && fflush(c->file) == 0;
+static sigset_t hold_interrupts(void) {
+  sigset_t held, before;
+  sigemptyset(&held);
+  for (size_t i = 0; i < sizeof INTERRUPTS / sizeof *INTERRUPTS; i++)
+    sigaddset(&held, INTERRUPTS[i]);
+  pthread_sigmask(SIG_BLOCK, &held, &before);
+  return before;
+}
+
+/* Closes `descriptor`. */
+static bool fill(int descriptor, const char *path) {
+  FILE *out = fdopen(descriptor, "wb"), *in = fopen(path, "rbe");
+  bool filled = out && in && vinsd_inflate_file(out, in, is_interrupted) && fflush(out) == 0;
+  int cause = errno;
   if (in) fclose(in);
+  out ? fclose(out) : close(descriptor);
+  errno = cause;
   return filled;
 }
 
 vinsd_part *vinsd_unpacked_open(vinsd_part_origin origin, vinsd_part_opener *open_plain,
                                 vins_error *error) {
-  copy c = {0};
-  bool filled = create(&c) && fill(&c, origin.path);
-  sigset_t all, before; /* signals wait while it has a name */
-  sigfillset(&all), pthread_sigmask(SIG_BLOCK, &all, &before);
-  bool named = *c.link
-                   ? filled && linkat(AT_FDCWD, c.link, AT_FDCWD, c.path, AT_SYMLINK_FOLLOW) == 0
-                   : c.file != NULL;
-  if (!filled || !named)
-    vins_error_set(error, VINS_FAILED,
-                   "cannot unpack %s to %s: %s. Set $TMPDIR to a folder with room", origin.name,
-                   c.path, strerror(errno));
-  origin.path = c.path;
-  vinsd_part *part = filled && named ? open_plain(origin, error) : NULL;
-  if (named) unlink(c.path);
+  char path[PATH_MAX];
+  const char *folder = getenv("TMPDIR");
+  snprintf(path, sizeof path, "%s/vinsctl-XXXXXX", folder && *folder ? folder : "/var/tmp");
+  sigset_t before = hold_interrupts();
+  int descriptor = mkstemp(path);
+  bool filled = descriptor >= 0 && fill(descriptor, origin.path);
+  if (!filled)
+    vins_error_set(error, VINS_FAILED, "cannot unpack %s to %s: %s%s", origin.name, path,
+                   strerror(errno), errno == EINTR ? "" : ". Set $TMPDIR to a folder with room");
+  origin.path = path;
+  vinsd_part *part = filled ? open_plain(origin, error) : NULL;
+  if (descriptor >= 0) unlink(path);
   pthread_sigmask(SIG_SETMASK, &before, NULL);
-  if (c.file) fclose(c.file);
   return part;
 }
