@@ -24,7 +24,7 @@ static const struct {
   uint64_t slice_ns;
 } RANKS[] = {[VINSD_PROMPT] = {SCHED_OTHER, 0, 100000},
              [VINSD_STEADY] = {SCHED_BATCH, 5, 20000000},
-             [VINSD_BACKGROUND] = {SCHED_BATCH, 12, 4000000}};
+             [VINSD_BACKGROUND] = {SCHED_BATCH, 15, 4000000}};
 
 void vinsd_priority_take(vinsd_priority priority) {
   /* On Linux, each thread has a niceness of its own. */

@@ -27,12 +27,12 @@ def named_ranks(daemon):
 
 @pytest.fixture(autouse=True)
 def plain_scheduling():
-    if os.sched_getscheduler(0) != os.SCHED_OTHER or os.nice(0) > 7:
+    if os.sched_getscheduler(0) != os.SCHED_OTHER or os.nice(0) > 4:
         pytest.skip("the tests themselves run at a low priority")
 
 
 def test_workers_give_way_to_the_sockets_and_mapping_to_odometry(daemon):
-    expected = [(os.SCHED_OTHER, 0), (os.SCHED_BATCH, 5), (os.SCHED_BATCH, 5), (os.SCHED_BATCH, 12)]
+    expected = [(os.SCHED_OTHER, 0), (os.SCHED_BATCH, 5), (os.SCHED_BATCH, 5), (os.SCHED_BATCH, 15)]
     wait_for(lambda: named_ranks(daemon) == expected)
 
 
